@@ -1,0 +1,52 @@
+"""Exact, fast barrier option prices under Black-Scholes and fractional models.
+
+The names below are the whole public interface. Each is imported on first use, so that a single price
+does not wait for the libraries that books and plots need.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from fracbarrier._base.errors import AccuracyWarning, InputError
+    from fracbarrier._contracts.contracts import Barrier, DoubleBarrier, Touch, Vanilla, ZeroCouponBond
+    from fracbarrier._market.curves import Curve, VolCurve
+    from fracbarrier._market.market import Market
+    from fracbarrier._models.models import (
+        BlackScholes,
+        Fractional,
+        MixedFractional,
+        SubMixedFractional,
+        TwoFractional,
+    )
+    from fracbarrier._models.parts import Counterparty, Hedging, HullWhite, Jumps, Vasicek
+    from fracbarrier._pricing.api import price
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "_base.errors": "AccuracyWarning InputError",
+    "_books.api": "price_book",
+    "_contracts.contracts": "Barrier DoubleBarrier Touch Vanilla ZeroCouponBond",
+    "_fitting.hurst": "estimate_hurst",
+    "_market.curves": "Curve VolCurve",
+    "_market.market": "Market",
+    "_models.models": "BlackScholes Fractional MixedFractional SubMixedFractional TwoFractional",
+    "_models.parts": "Counterparty Hedging HullWhite Jumps Vasicek",
+    "_pricing.api": "price",
+    "_risk.api": "greeks",
+    "_simulation.api": "fractional_paths simulate",
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+if not _TYPE_CHECKING:
+    __all__ = sorted(_HOME_OF)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'fracbarrier' has no attribute {name!r}")
+        globals()[name] = value = getattr(_import_module(f"fracbarrier.{_HOME_OF[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

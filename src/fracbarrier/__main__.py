@@ -1,0 +1,3 @@
+from fracbarrier._cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Errors, field declarations and checked values: what every other layer shares."""

@@ -1,0 +1,84 @@
+"""The `fracbarrier` command. Each subcommand is the `command` of the module with its name."""
+
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+import fracbarrier
+from fracbarrier._base.errors import InputError
+from fracbarrier._cli.terminal import say
+
+COMMANDS = {
+    "price": "Price a book of trades.",
+    "quote": "Price one trade given by flags.",
+    "compare": "Show how much the model matters, or cross-check the engines.",
+    "scenarios": "Reprice over ladders and grids of any inputs.",
+    "implied": "Find the volatility, H or barrier that gives a price.",
+    "report": "Write one HTML page on a book.",
+    "hurst": "Estimate H from a price history.",
+    "calibrate": "Fit a model to an option chain.",
+    "simulate": "Simulate a model's price paths.",
+    "hedge": "Simulate a delta hedge with its costs.",
+    "papers": "Work an example of each of the five papers.",
+    "example": "Write out the example files.",
+}
+
+
+class _Commands(click.Group):
+    """Imports a subcommand only when it runs."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"{__package__}.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(fracbarrier.__version__, prog_name="fracbarrier")
+def group() -> None:
+    """Exact, fast barrier option prices under Black-Scholes and fractional models.
+
+    Times are in years, and rates and volatilities are fractions (0.05 or 5%). The exit status is 0 when
+    everything was priced, 1 when some rows failed, and 2 when nothing could be done.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status. A subcommand returns its own, or None for 0."""
+    try:
+        status = group.main(arguments, prog_name="fracbarrier", standalone_mode=False) or 0
+        sys.stdout.flush()
+        return int(status)
+    except click.ClickException as problem:
+        problem.show()
+    except (click.Abort, KeyboardInterrupt):
+        say("interrupted")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except InputError as problem:
+        say(str(problem))
+    except OSError as problem:
+        say(f"{problem.filename}: {problem.strerror}" if problem.filename else str(problem))
+    except MemoryError:
+        say("out of memory. Ask for less at a time")
+    except Exception as problem:
+        if os.environ.get("FRACBARRIER_DEBUG"):
+            raise
+        say(f"internal error ({type(problem).__name__}: {problem}). Set FRACBARRIER_DEBUG=1 to see where")
+    return 2
+
+
+def main() -> NoReturn:
+    sys.exit(run())

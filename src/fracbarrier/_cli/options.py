@@ -1,0 +1,135 @@
+"""Flags for the catalogue's fields, and the one trade that they describe."""
+
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from fracbarrier._base.catalogue import FIELDS, SECTIONS
+from fracbarrier._base.errors import InputError, raise_first
+from fracbarrier._base.fields import Choice, Field, Flag, Monitoring, Number, Times, tenor_years
+from fracbarrier._base.trades import Trades
+from fracbarrier._pricing.evaluate import faults
+
+F = TypeVar("F", bound=Callable[..., Any])
+Decorator = Callable[[F], F]
+
+FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+# What a book or a market file says beside the catalogue's fields.
+_SETTINGS = {
+    "underlying": "Name of an underlying in the market file",
+    "counterparty": "Name of a counterparty in the market file",
+    "valuation_date": "Today's date, for terms given as dates",
+    "day_count": "act/365 (the default), act/360, act/act, 30/360 or bus/252",
+    "calendar": "Exchange whose holidays are not business days, such as NYSE",
+}
+_PLAIN_NUMBER = re.compile(
+    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?inf|nan)\s*(%?)\s*", re.IGNORECASE
+)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision.")
+market_option = click.option("--market", type=FILE, help="Market file (TOML).")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="Seed of simulations."
+)
+threads_option = click.option("--threads", type=click.IntRange(1), help="Cores to use.  [default: all]")
+
+
+class FieldCommand(click.Command):
+    """Lists the flags of the catalogue's fields under their sections' titles."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        title_of = {_keyword(field.name): title for title, fields in SECTIONS.items() for field in fields}
+        groups: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                groups.setdefault(title_of.get(parameter.name or "", "Options"), []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=34)
+
+
+def _keyword(name: str) -> str:
+    return name.replace(".", "__")
+
+
+def _option(field: Field) -> Decorator[F]:
+    text = field.help.replace("`", "")
+    if isinstance(field, Flag):
+        return click.option(
+            field.flag, _keyword(field.name), flag_value="true", default=None, help=text + "."
+        )
+    if isinstance(field, Choice):
+        text += ": " + ", ".join(field.options)
+    if isinstance(field, Monitoring):
+        text += ": continuous, daily, weekly, monthly or a number of dates"
+    default = "" if field.default is None else f"  [default: {field.default}]"
+    metavar = "WORD" if isinstance(field, Choice) else "LIST" if isinstance(field, Times) else "X"
+    return click.option(field.flag, _keyword(field.name), metavar=metavar, help=f"{text}.{default}")
+
+
+def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = _SETTINGS) -> Decorator[F]:
+    """Add a flag for each named field and setting. The command gets them as text, in `**flags`."""
+    options: list[Decorator[F]] = [
+        click.option("--" + name.replace("_", "-"), name, metavar="TEXT", help=_SETTINGS[name] + ".")
+        for name in settings
+    ]
+    options += [_option(FIELDS[name]) for name in names]
+
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def cells_of(flags: dict[str, str | None]) -> dict[str, str]:
+    """The flags that were given, as the cells of a book's row."""
+    return {keyword.replace("__", "."): text for keyword, text in flags.items() if text is not None}
+
+
+def plain_number(field: Field, text: str) -> float | None:
+    """A number, a percentage or a tenor, or None if the text is none of these."""
+    unit = field.unit if isinstance(field, Number) else "years"
+    match = _PLAIN_NUMBER.fullmatch(text)
+    if match and (not match[2] or unit == "fraction"):
+        return float(match[1]) / (100.0 if match[2] else 1.0)
+    return tenor_years(text) if unit == "years" else None
+
+
+def trade_of(cells: dict[str, str], market: Path | None = None) -> Trades:
+    """The valid trade that these cells describe. The book reader is loaded only for files and dates."""
+    values = None if market else _plain_values(cells)
+    if values is None:
+        from fracbarrier._books.loading import single_trade
+
+        trade = single_trade(cells, market)
+    else:
+        trade = Trades(1, values)
+    raise_first(faults(trade), ())
+    return trade
+
+
+def _plain_values(cells: dict[str, str]) -> dict[str, Any] | None:
+    values: dict[str, Any] = {}
+    for name, text in cells.items():
+        field = FIELDS.get(name)
+        if isinstance(field, Choice):
+            values[name] = field.accept(text)
+        elif isinstance(field, Flag):
+            values[name] = True
+        elif not isinstance(field, Monitoring):
+            parts = text.replace(",", " ").split() if isinstance(field, Times) else [text]
+            numbers = [plain_number(field, part) for part in parts] if field else [None]
+            if field is None or None in numbers:
+                return None
+            values[name] = field.accept(numbers if isinstance(field, Times) else numbers[0])
+    monitoring = FIELDS["monitoring"]
+    if "monitoring" in cells and isinstance(monitoring, Monitoring):
+        if "expiry" not in values:
+            raise InputError("expiry is missing. Give --expiry")
+        values["monitoring"] = monitoring.count(cells["monitoring"], values["expiry"])
+    return values

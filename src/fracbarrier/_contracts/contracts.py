@@ -1,0 +1,137 @@
+"""The contracts that users build. Every field but `monitoring_times` takes an array, and they broadcast."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracbarrier._base.catalogue import FIELDS, TYPES, Type
+from fracbarrier._base.errors import InputError, at_index
+from fracbarrier._base.fields import Monitoring
+from fracbarrier._base.records import Value
+from fracbarrier._contracts.rules import contract_faults
+
+# The signatures alone keep these fields consistent, so a contract with no others skips the rules.
+_ALWAYS_CONSISTENT = frozenset({"type", "right", "strike", "barrier", "expiry", "rebate", "touched"})
+
+
+class Contract(Value):
+    """What is owed."""
+
+    _types: ClassVar[tuple[Type, Type]] = (Type.VANILLA, Type.ZERO_COUPON_BOND)
+    _nested = ("monitoring",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = self._given
+        self._check_type(given["type"])
+        monitoring = self.__dict__.get("monitoring")
+        if monitoring is not None and not (isinstance(monitoring, str) and monitoring == "continuous"):
+            field = FIELDS["monitoring"]
+            assert isinstance(field, Monitoring)
+            given["monitoring"] = field.count(monitoring, given["expiry"])
+        if isinstance(self, Touch) or not given.keys() <= _ALWAYS_CONSISTENT:
+            self._enforce(contract_faults)
+
+    def _check_type(self, codes: Any) -> None:
+        first, last = self._types
+        if isinstance(codes, int) and first <= codes <= last:
+            return
+        wrong = np.asarray((codes < int(first)) | (codes > int(last)))
+        if wrong.any():
+            place = int(wrong.argmax())
+            raise InputError(
+                f"{at_index(place, wrong.shape)}type is {TYPES[np.ravel(codes)[place]]}, "
+                f"but a {type(self).__name__} is one of {', '.join(TYPES[first : last + 1])}"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Vanilla(Contract):
+    """A European call or put. With `payoff="cash"` or `"asset"` it pays that if it ends in the money."""
+
+    right: ArrayLike
+    strike: ArrayLike
+    expiry: ArrayLike
+    _: KW_ONLY
+    payoff: ArrayLike = "standard"
+    cash: ArrayLike = 1.0
+    _fixed: ClassVar[dict[str, Any]] = {"type": int(Type.VANILLA)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Monitored(Contract):
+    """When and how a barrier is observed."""
+
+    monitoring: ArrayLike = "continuous"
+    monitoring_times: ArrayLike | None = None
+    barrier_start: ArrayLike | None = None
+    barrier_end: ArrayLike | None = None
+    barrier_style: ArrayLike = "fixed"
+    touched: ArrayLike = False
+    cash: ArrayLike = 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Knocked(_Monitored):
+    """An option that a barrier ends or starts."""
+
+    payoff: ArrayLike = "standard"
+    rebate: ArrayLike = 0.0
+    rebate_at: ArrayLike | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier(_Knocked):
+    """A `down-and-out`, `down-and-in`, `up-and-out` or `up-and-in` call or put.
+
+    A knock-out pays its `rebate` at `"hit"` (the default) or at `"expiry"`. A knock-in pays it at expiry
+    if the barrier was never touched.
+    """
+
+    type: ArrayLike
+    right: ArrayLike
+    strike: ArrayLike
+    barrier: ArrayLike
+    expiry: ArrayLike
+    _types = (Type.DOWN_AND_OUT, Type.UP_AND_IN)
+
+
+@dataclass(frozen=True, eq=False)
+class DoubleBarrier(_Knocked):
+    """A `double-knock-out` or `double-knock-in` call or put. The strike may lie outside the corridor."""
+
+    type: ArrayLike
+    right: ArrayLike
+    strike: ArrayLike
+    lower_barrier: ArrayLike
+    upper_barrier: ArrayLike
+    expiry: ArrayLike
+    _types = (Type.DOUBLE_KNOCK_OUT, Type.DOUBLE_KNOCK_IN)
+
+
+@dataclass(frozen=True, eq=False)
+class Touch(_Monitored):
+    """A `one-touch` or `no-touch` on one level or two, which pays `cash`.
+
+    A one-touch pays at `"hit"` (the default) or at `"expiry"`.
+    """
+
+    type: ArrayLike
+    _: KW_ONLY
+    expiry: ArrayLike
+    lower_barrier: ArrayLike | None = None
+    upper_barrier: ArrayLike | None = None
+    pay_at: ArrayLike | None = None
+    _types = (Type.ONE_TOUCH, Type.NO_TOUCH)
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroCouponBond(Contract):
+    """Pays `cash` at expiry."""
+
+    expiry: ArrayLike
+    _: KW_ONLY
+    cash: ArrayLike = 1.0
+    _fixed: ClassVar[dict[str, Any]] = {"type": int(Type.ZERO_COUPON_BOND)}

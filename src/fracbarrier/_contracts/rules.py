@@ -1,0 +1,162 @@
+"""Which terms each type of contract needs, which it lacks, and how they must relate."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._base.catalogue import CASH, FIELDS, HIT, TYPES, Type
+from fracbarrier._base.errors import Remark
+from fracbarrier._base.trades import Trades
+
+SINGLES = (Type.DOWN_AND_OUT, Type.DOWN_AND_IN, Type.UP_AND_OUT, Type.UP_AND_IN)
+DOUBLES = (Type.DOUBLE_KNOCK_OUT, Type.DOUBLE_KNOCK_IN)
+TOUCHES = (Type.ONE_TOUCH, Type.NO_TOUCH)
+KNOCK_INS = (Type.DOWN_AND_IN, Type.UP_AND_IN, Type.DOUBLE_KNOCK_IN)
+OPTIONS = (Type.VANILLA, *SINGLES, *DOUBLES)
+MONITORED = (*SINGLES, *DOUBLES, *TOUCHES)
+
+SAME_TIME = 1e-12  # years: a time this near expiry, or the edge of a window, counts as on it
+
+_NEEDED_BY = {
+    "expiry": tuple(Type),
+    "right": OPTIONS,
+    "strike": OPTIONS,
+    "barrier": SINGLES,
+    "lower_barrier": DOUBLES,
+    "upper_barrier": DOUBLES,
+}
+_ALLOWED_FOR = {
+    "right": OPTIONS,
+    "strike": OPTIONS,
+    "payoff": OPTIONS,
+    "barrier": SINGLES,
+    "lower_barrier": DOUBLES + TOUCHES,
+    "upper_barrier": DOUBLES + TOUCHES,
+    "rebate": SINGLES + DOUBLES,
+    "rebate_at": SINGLES + DOUBLES,
+    "pay_at": TOUCHES,
+    **dict.fromkeys(
+        ("monitoring", "monitoring_times", "barrier_start", "barrier_end", "barrier_style", "touched"),
+        MONITORED,
+    ),
+}
+_INSTEAD = {
+    "barrier": "; a double barrier or a touch takes lower_barrier and upper_barrier",
+    "lower_barrier": "; a single barrier takes barrier",
+    "upper_barrier": "; a single barrier takes barrier",
+    "pay_at": "; a rebate's time is rebate_at",
+}
+
+
+def among(codes: Any, types: tuple[Type, ...]) -> Any:
+    """Whether each code of the `type` field is one of these."""
+    table = np.zeros(len(Type), bool)
+    table[list(types)] = True
+    return table.take(codes)
+
+
+def contract_faults(trades: Trades) -> Iterator[Remark]:
+    if "type" not in trades:
+        yield from trades.remark(True, f"type is missing. Give one of {', '.join(TYPES)}")
+        return
+    for name in _NEEDED_BY:
+        yield from _missing(trades, name)
+    for name in _ALLOWED_FOR:
+        yield from _surplus(trades, name)
+    yield from _payment_faults(trades)
+    yield from _level_faults(trades)
+    if "expiry" in trades:
+        yield from _schedule_faults(trades)
+
+
+def _type_name(trades: Trades, row: int) -> str:
+    return TYPES[int(trades.number("type", row))]
+
+
+def _is_set(trades: Trades, name: str) -> Any:
+    """Whether a given field says more than its default does."""
+    if FIELDS[name].default is None:
+        return True
+    return trades.get(name) != Trades(1, {}).get(name)
+
+
+def _missing(trades: Trades, name: str) -> Iterator[Remark]:
+    if name not in trades:
+        yield from trades.remark(
+            among(trades.get("type"), _NEEDED_BY[name]),
+            lambda row: f"{name} is missing, but type {_type_name(trades, row)} needs it",
+        )
+
+
+def _surplus(trades: Trades, name: str) -> Iterator[Remark]:
+    if name in trades:
+        yield from trades.remark(
+            ~among(trades.get("type"), _ALLOWED_FOR[name]) & _is_set(trades, name),
+            lambda row: (
+                f"{name} is given, but type {_type_name(trades, row)} has none. "
+                f"Remove it or change the type{_INSTEAD.get(name, '')}"
+            ),
+        )
+
+
+def _payment_faults(trades: Trades) -> Iterator[Remark]:
+    kind = trades.get("type")
+    if "cash" in trades:
+        yield from trades.remark(
+            among(kind, OPTIONS) & (trades.get("payoff") != CASH) & _is_set(trades, "cash"),
+            "cash is given, but this payoff does not pay it. Remove it, or set payoff to cash",
+        )
+    if "rebate_at" in trades:
+        yield from trades.remark(
+            among(kind, KNOCK_INS) & (trades.get("rebate_at") == HIT) & (trades.get("rebate") > 0),
+            "rebate_at is hit, but a knock-in pays its rebate at expiry, if never touched. Remove rebate_at",
+        )
+    if "pay_at" in trades:
+        yield from trades.remark(
+            (kind == Type.NO_TOUCH) & (trades.get("pay_at") == HIT),
+            "pay_at is hit, but a no-touch pays at expiry. Remove pay_at",
+        )
+
+
+def _level_faults(trades: Trades) -> Iterator[Remark]:
+    if "lower_barrier" in trades and "upper_barrier" in trades:
+        yield from trades.remark(
+            trades.get("lower_barrier") >= trades.get("upper_barrier"),
+            lambda row: (
+                f"lower_barrier is {trades.number('lower_barrier', row):.12g}, but must be below "
+                f"upper_barrier, {trades.number('upper_barrier', row):.12g}. Are they swapped?"
+            ),
+        )
+    elif "lower_barrier" not in trades and "upper_barrier" not in trades:
+        yield from trades.remark(
+            among(trades.get("type"), TOUCHES), "a touch needs lower_barrier, upper_barrier or both"
+        )
+
+
+def _schedule_faults(trades: Trades) -> Iterator[Remark]:
+    def after_expiry(name: str, latest: Any) -> Iterator[Remark]:
+        yield from trades.remark(
+            latest > trades.get("expiry") + SAME_TIME,
+            lambda row: (
+                f"{name} reaches {np.broadcast_to(latest, trades.size)[row]:.12g}, but must not be "
+                f"past expiry, {trades.number('expiry', row):.12g}"
+            ),
+        )
+
+    if "monitoring_times" in trades:
+        yield from after_expiry("monitoring_times", trades.get("monitoring_times")[-1])
+        yield from trades.remark(
+            _is_set(trades, "monitoring"), "monitoring and monitoring_times are both given. Keep one of them"
+        )
+    if "barrier_end" in trades:
+        yield from after_expiry("barrier_end", trades.get("barrier_end"))
+    if "barrier_start" in trades:
+        end = "barrier_end" if "barrier_end" in trades else "expiry"
+        yield from trades.remark(
+            trades.get("barrier_start") > trades.get(end),
+            lambda row: (
+                f"barrier_start is {trades.number('barrier_start', row):.12g}, but must not be "
+                f"after {end}, {trades.number(end, row):.12g}"
+            ),
+        )

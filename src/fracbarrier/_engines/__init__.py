@@ -1,0 +1,1 @@
+"""One numerical method each, with what it can price."""

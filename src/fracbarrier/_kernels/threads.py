@@ -1,0 +1,84 @@
+"""The thread pool that kernels run on. Work is cut into fixed blocks, so results ignore the thread count."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_pool: ThreadPoolExecutor | None = None
+_pool_lock = threading.Lock()
+
+
+def _forget_pool() -> None:
+    global _pool, _pool_lock
+    _pool, _pool_lock = None, threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """How many threads work started here may use."""
+    return _limit.get() or _cores()
+
+
+@contextmanager
+def limited_to(threads: int | None) -> Iterator[None]:
+    """Use at most this many threads inside the block. None keeps the present limit."""
+    token = _limit.set(threads or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def _shared_pool() -> ThreadPoolExecutor:
+    global _pool
+    with _pool_lock:
+        if _pool is None:
+            _pool = ThreadPoolExecutor(max(_cores(), 8), thread_name_prefix="fracbarrier")
+        return _pool
+
+
+def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
+    """Call `work` on each run of `size` items out of `count`, on threads, and return the results in order.
+
+    The caller works too, so Ctrl-C takes effect within one block. Calls made from inside `work` stay
+    on their own thread.
+    """
+    blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    threads = min(thread_count(), len(blocks)) if len(blocks) > 1 else 1
+    if threads == 1:
+        return [work(block) for block in blocks]
+    results: dict[int, T] = {}
+    pending = list(enumerate(blocks))[::-1]
+
+    def drain() -> None:
+        try:
+            with limited_to(1):
+                while True:
+                    try:
+                        place, block = pending.pop()
+                    except IndexError:
+                        return
+                    results[place] = work(block)
+        finally:
+            pending.clear()
+
+    helpers = [_shared_pool().submit(copy_context().run, drain) for _ in range(threads - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[place] for place in range(len(blocks))]

@@ -1,0 +1,86 @@
+"""The models that users build: ln S(t) = ln S(0) + ∫(r - q) - v(t)/2 + Σ σ Z(t), with v its variance."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._base.records import Value
+from fracbarrier._market.curves import VolCurve
+from fracbarrier._models.parts import HullWhite, Jumps, Vasicek
+from fracbarrier._models.rules import noise_faults
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Value):
+    """What every model takes beside its noises."""
+
+    jumps: Jumps | None = None
+    short_rate: Vasicek | HullWhite | None = None
+    age: ArrayLike = 0.0
+    dynamics: str = "markov"
+    _nested = ("jumps", "short_rate")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.jumps is not None:
+            self._attach("jumps", self.jumps, (Jumps,))
+        if self.short_rate is not None:
+            self._attach("short_rate", self.short_rate, (Vasicek, HullWhite))
+        if self.short_rate is not None or "dynamics" in self._given:
+            self._enforce(noise_faults)
+
+    def _attach(self, name: str, part: Value, kinds: tuple[type, ...]) -> None:
+        if not isinstance(part, kinds):
+            wanted = " or ".join(f"{kind.__name__}(...)" for kind in kinds)
+            raise InputError(f"{name} is {part!r:.60}, but must be {wanted}")
+        self._given.update(part._given)
+
+
+@dataclass(frozen=True, eq=False)
+class BlackScholes(Model):
+    """Brownian noise: v(t) = sigma² t, or the total variance of a `VolCurve`."""
+
+    sigma: ArrayLike | VolCurve
+    _fixed: ClassVar[dict[str, Any]] = {"model": "black-scholes"}
+
+
+@dataclass(frozen=True, eq=False)
+class Fractional(Model):
+    """Fractional noise: v(t) = sigma_h² t^2H."""
+
+    sigma_h: ArrayLike
+    hurst: ArrayLike
+    _fixed: ClassVar[dict[str, Any]] = {"model": "fractional"}
+
+
+@dataclass(frozen=True, eq=False)
+class MixedFractional(Model):
+    """Brownian and fractional noise: v(t) = sigma² t + sigma_h² t^2H."""
+
+    sigma: ArrayLike | VolCurve
+    sigma_h: ArrayLike
+    hurst: ArrayLike
+    _fixed: ClassVar[dict[str, Any]] = {"model": "mixed-fractional"}
+
+
+@dataclass(frozen=True, eq=False)
+class SubMixedFractional(Model):
+    """Brownian and sub-fractional noise: v(t) = sigma² t + sigma_h² (2 - 2^(2H-1)) t^2H."""
+
+    sigma: ArrayLike | VolCurve
+    sigma_h: ArrayLike
+    hurst: ArrayLike
+    _fixed: ClassVar[dict[str, Any]] = {"model": "sub-mixed-fractional"}
+
+
+@dataclass(frozen=True, eq=False)
+class TwoFractional(Model):
+    """Two fractional noises: v(t) = sigma_h² t^2H + sigma_h2² t^2H₂."""
+
+    sigma_h: ArrayLike
+    hurst: ArrayLike
+    sigma_h2: ArrayLike
+    hurst2: ArrayLike
+    _fixed: ClassVar[dict[str, Any]] = {"model": "two-fractional"}

@@ -1,0 +1,54 @@
+"""The self-similar Gaussian noises, and which of them each model has."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+
+class Noise(ABC):
+    """A centred Gaussian process Z with Var Z(t) = weight(H) t^2H. Arguments broadcast."""
+
+    @abstractmethod
+    def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
+        """Cov(Z(s), Z(t)) of the true process."""
+
+    def weight(self, hurst: Any) -> Any:
+        return self.covariance(1.0, 1.0, hurst)
+
+
+class BrownianNoise(Noise):
+    def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
+        return np.minimum(s, t)
+
+    def weight(self, hurst: Any) -> Any:
+        return 1.0
+
+
+class FractionalNoise(Noise):
+    def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
+        return 0.5 * (s ** (2 * hurst) + t ** (2 * hurst) - np.abs(t - s) ** (2 * hurst))
+
+    def weight(self, hurst: Any) -> Any:
+        return 1.0
+
+
+class SubFractionalNoise(Noise):
+    def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
+        power = 2 * hurst
+        return s**power + t**power - 0.5 * ((s + t) ** power + np.abs(t - s) ** power)
+
+    def weight(self, hurst: Any) -> Any:
+        return 2.0 - np.exp2(2 * hurst - 1)
+
+
+BROWNIAN, FRACTIONAL, SUB_FRACTIONAL = BrownianNoise(), FractionalNoise(), SubFractionalNoise()
+
+# Each model's noises, by the suffix of their fields.
+NOISES: dict[str, dict[str, Noise]] = {
+    "black-scholes": {"": BROWNIAN},
+    "fractional": {"_h": FRACTIONAL},
+    "mixed-fractional": {"": BROWNIAN, "_h": FRACTIONAL},
+    "sub-mixed-fractional": {"": BROWNIAN, "_h": SUB_FRACTIONAL},
+    "two-fractional": {"_h": FRACTIONAL, "_h2": FRACTIONAL},
+}

@@ -1,0 +1,1 @@
+"""From named fields to prices: checks, the choice of engine, results."""

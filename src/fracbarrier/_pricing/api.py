@@ -1,0 +1,128 @@
+"""`price`, and what it shares with the other functions that take a contract, a model and a market."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._base.errors import AccuracyWarning, InputError, at_index, raise_first
+from fracbarrier._base.trades import Trades
+from fracbarrier._contracts.contracts import Contract
+from fracbarrier._engines.choice import NAMES
+from fracbarrier._market.market import Market
+from fracbarrier._models.models import Model
+from fracbarrier._models.parts import Counterparty, Hedging
+from fracbarrier._pricing.evaluate import Run, evaluate
+from fracbarrier._pricing.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Price:
+    """The price of one contract: floats for scalar inputs, and otherwise arrays of the broadcast shape.
+
+    `error` bounds the numerical error of `value`, and is None under `published`. `default_free` and
+    `credit_adjustment` are None without a counterparty. `message` holds any notes and warnings.
+    """
+
+    value: Any
+    error: Any
+    engine_used: Any
+    default_free: Any = None
+    credit_adjustment: Any = None
+    message: str = ""
+
+
+def price(
+    contract: Contract,
+    model: Model,
+    market: Market,
+    *,
+    counterparty: Counterparty | None = None,
+    hedging: Hedging | None = None,
+    engine: str = "auto",
+    tolerance: ArrayLike | None = None,
+    seed: int | None = 0,
+) -> Price:
+    """Price a contract, or arrays of them: every numeric field broadcasts.
+
+    `auto` takes the first engine that prices the stated model exactly. `tolerance` is the absolute error
+    wanted; a price that misses it warns with `AccuracyWarning`. `seed` fixes a simulation. Bad input
+    raises `InputError`.
+    """
+    values = gather(contract, model, market, counterparty, hedging, engine, tolerance)
+    seed = checked_seed(seed)
+    trades, shape = Trades.broadcast(values)
+    outcome = evaluate(trades, Run(seed))
+    return Price(**price_fields(trades, outcome, shape))
+
+
+def gather(
+    contract: Contract,
+    model: Model,
+    market: Market,
+    counterparty: Counterparty | None = None,
+    hedging: Hedging | None = None,
+    engine: str = "auto",
+    tolerance: ArrayLike | None = None,
+) -> dict[str, Any]:
+    """The arguments of `price` as named fields, ready for `Trades.broadcast`."""
+    if not (isinstance(contract, Contract) and isinstance(model, Model) and isinstance(market, Market)):
+        kinds = ", ".join(type(argument).__name__ for argument in (contract, model, market))
+        raise InputError(
+            f"the arguments are {kinds}, but must be a contract, a model and a Market, in that order"
+        )
+    values = {**contract._given, **model._given, **market._given}
+    for name, part, kind in (("counterparty", counterparty, Counterparty), ("hedging", hedging, Hedging)):
+        if isinstance(part, kind):
+            values.update(part._given)
+        elif part is not None:
+            raise InputError(f"{name} is {part!r:.60}, but must be {kind.__name__}(...)")
+    if type(engine) is not str or engine != "auto":
+        values["engine"] = FIELDS["engine"].accept(engine)
+    if tolerance is not None:
+        values["tolerance"] = FIELDS["tolerance"].accept(tolerance)
+    return values
+
+
+def checked_seed(seed: Any) -> int:
+    """The seed of a price: 0 unless one is given."""
+    if seed is None:
+        return 0
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise InputError(f"seed is {seed!r:.60}, but must be a whole number from 0 to 2^63 - 1")
+    return int(seed)
+
+
+def shaped(column: Any, shape: tuple[int, ...]) -> Any:
+    """A column of a batch as the caller's arguments were: a Python scalar, or an array of their shape."""
+    return column.reshape(shape) if shape else column.item()
+
+
+def price_fields(trades: Trades, outcome: Outcome, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The fields of a `Price`. Raises the first error, and gives any warnings."""
+    raise_first(outcome.remarks, shape)
+    said: dict[object, str] = {}
+    for remark in outcome.remarks:
+        others = f" (and {remark.rows.size - 1:,} more)" if remark.rows.size > 1 else ""
+        kind = remark.text if isinstance(remark.text, str) else remark.text.__code__
+        if kind not in said:
+            said[kind] = at_index(int(remark.rows[0]), shape) + remark.say(0) + others
+            if remark.level == "warning":
+                warnings.warn(said[kind], AccuracyWarning, stacklevel=3)
+    codes = outcome.engine
+    uniform = bool(shape) and codes.size > 0 and (codes == codes[0]).all()
+    credit = {
+        name: outcome.extra[name] for name in ("default_free", "credit_adjustment") if name in outcome.extra
+    }
+    return {
+        "value": shaped(outcome.value, shape),
+        "error": None if trades.get("engine") == "published" else shaped(outcome.error, shape),
+        "engine_used": np.broadcast_to(NAMES[codes[0]], shape)
+        if uniform
+        else shaped(np.take(NAMES, codes), shape),
+        **{name: shaped(column, shape) for name, column in credit.items()},
+        "message": "; ".join(said.values()),
+    }
