@@ -45,6 +45,7 @@ class Solution:
     effort: Ints | None = None
     delta: Floats | None = None
     gamma: Floats | None = None
+    slopes: Floats | None = None  # a closed form's derivatives, laid out as in `formulas.moments`
     remarks: list[Remark] = field(default_factory=list)
 
 
@@ -72,7 +73,7 @@ class Engine:
     name: str
     solve: Callable[[Problem, Request], Solution]
     refusals: tuple[Refusal, ...]
-    tolerance: float  # the default, as a share of spot; 0 means rounding error
+    tolerance: float  # the default, as a share of spot
     barriers_only: bool = False  # trades without a barrier go to the closed form instead
 
 

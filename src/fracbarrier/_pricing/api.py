@@ -1,6 +1,7 @@
 """`price`, and what it shares with the other functions that take a contract, a model and a market."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,11 @@ from fracbarrier._base.errors import AccuracyWarning, InputError, at_index, rais
 from fracbarrier._base.trades import Trades
 from fracbarrier._contracts.contracts import Contract
 from fracbarrier._engines.choice import NAMES
+from fracbarrier._kernels.types import Floats
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import Model
 from fracbarrier._models.parts import Counterparty, Hedging
+from fracbarrier._pricing.direct import price_directly
 from fracbarrier._pricing.evaluate import Run, evaluate
 from fracbarrier._pricing.outcome import Outcome
 
@@ -54,9 +57,30 @@ def price(
     """
     values = gather(contract, model, market, counterparty, hedging, engine, tolerance)
     seed = checked_seed(seed)
+    direct = price_directly(values)
+    if direct is not None and not direct[2]:
+        out, shape, _ = direct
+        if not shape:
+            return Price(out.item(0), out.item(1), "closed-form")
+        return Price(out[0].reshape(shape), out[1].reshape(shape), np.broadcast_to("closed-form", shape))
     trades, shape = Trades.broadcast(values)
-    outcome = evaluate(trades, Run(seed))
+    outcome = completed(trades, direct and direct[0], lambda rest: evaluate(rest, Run(seed)))
     return Price(**price_fields(trades, outcome, shape))
+
+
+def completed(
+    trades: Trades, direct: Floats | None, general: Callable[[Trades], Outcome], extra: tuple[str, ...] = ()
+) -> Outcome:
+    """The outcome of all trades, by the general route for those that the direct one left."""
+    if direct is None:
+        return general(trades)
+    closed_form = np.full(trades.size, NAMES.index("closed-form"), np.int8)
+    outcome = Outcome(direct[0], direct[1], closed_form, np.zeros(trades.size, np.int64))
+    outcome.extra.update(zip(extra, direct[2:], strict=True))
+    left = np.flatnonzero(np.isnan(outcome.value))
+    if left.size:
+        outcome.put(left, general(trades.take(left)))
+    return outcome
 
 
 def gather(

@@ -136,8 +136,6 @@ def _assign(trades: Trades, settled: Settled, features: Ints, outcome: Outcome) 
 
 
 def _default_tolerance(engine: Engine, problem: Problem, features: Ints) -> Floats:
-    if not engine.tolerance:
-        return np.full(problem.size, np.inf)
     terms = problem.terms
     cash = np.maximum(terms.cash, terms.hit_rebate + terms.end_rebate)
     share = np.maximum(engine.tolerance, _TWO_FACTOR_TOLERANCE * has(features, Feature.DEFAULT))

@@ -1,0 +1,1 @@
+"""Closed forms, as pure functions of what a problem amounts to at expiry."""

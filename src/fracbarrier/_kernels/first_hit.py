@@ -1,0 +1,95 @@
+"""The discounted chance that a drifting Brownian motion reaches a level.
+
+Over the horizon the motion has the mean `drift` and the variance `variance`, and the discount exponent
+grows in step with them to `discount`. With λ² = drift² + 2 discount variance, s² = variance and a level b
+below the start,
+
+    H = Σ± exp(b (drift ± λ) / variance) Φ((b ± λ) / s).
+
+At a negative rate λ can be imaginary, and the two terms are then conjugate Faddeeva functions.
+"""
+
+import math
+
+import numpy as np
+
+from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, larger, mills, select, smaller
+
+Slopes = tuple[float, float, float, float, float]  # H, and its derivatives by b, b twice, drift and discount
+
+
+def _weideman(terms: int) -> tuple[float, np.ndarray[tuple[int], np.dtype[np.float64]]]:
+    """Weideman's series for the Faddeeva function: Computation of the complex error function (1994)."""
+    length = math.sqrt(terms / math.sqrt(2.0))
+    angles = np.pi * np.arange(1 - 2 * terms, 2 * terms) / (2 * terms)
+    t = length * np.tan(angles / 2)
+    cosines = np.cos(np.outer(np.arange(terms, 0, -1), angles))
+    return length, (cosines * np.exp(-t * t) * (length**2 + t * t)).sum(axis=1) / (4 * terms)
+
+
+_LENGTH, _SERIES = _weideman(44)
+
+
+@inline
+def root_squared(drift: float, variance: float, discount: float) -> float:
+    return drift * drift + 2.0 * discount * variance
+
+
+@inline
+def _gaussian(b: float, drift: float, variance: float, discount: float, offset: float) -> float:
+    """The factor that both terms share."""
+    level = b + offset
+    return exp(-0.5 * ((level - drift) ** 2 - offset * (b + level)) / variance - discount)
+
+
+@inline
+def real_hit(b: float, drift: float, variance: float, discount: float, offset: float) -> Slopes:
+    """H exp(drift offset / variance) where λ is real. The derivatives leave that factor alone.
+
+    The factor carries an image of a second barrier back to the level b + offset, without overflow.
+    """
+    s = math.sqrt(variance)
+    root = math.sqrt(larger(root_squared(drift, variance, discount), 1e-16 * variance))
+    # One of drift ± λ cancels, so it comes from their product.
+    far = (abs(drift) + root) / variance
+    near = select(root > 2e-8 * s, 2.0 * discount / (abs(drift) + root), (root - abs(drift)) / variance)
+    up, down = select(drift < 0.0, near, far), -select(drift < 0.0, far, near)
+    gaussian = _gaussian(b, drift, variance, discount, offset)
+    tail = gaussian * mills((b + root) / s)
+    exponent = select(drift < 0.0, b * near + drift * offset / variance, (b + offset) * far - offset * near)
+    first = select(b + root > 0.0, exp(smaller(exponent, 600.0)) - tail, tail)
+    second = gaussian * mills((b - root) / s)
+    density = 2.0 * gaussian / (s * ROOT_TWO_PI)
+    return (
+        first + second,
+        up * first + down * second + density,
+        up * up * first + down * down * second + density * (2.0 * drift - b) / variance,
+        b * (up * first - down * second) / root,
+        b * (first - second) / root,
+    )
+
+
+@routine
+def imaginary_hit(b: float, drift: float, variance: float, discount: float, offset: float) -> Slopes:
+    """As `real_hit`, where λ is imaginary."""
+    s = math.sqrt(variance)
+    square = smaller(root_squared(drift, variance, discount), -1e-16 * variance)
+    root = math.sqrt(-square)
+    x = complex(-b, -root) / (s * math.sqrt(2.0))
+    inverse = 1.0 / (_LENGTH + x)
+    total = 0j
+    for coefficient in _SERIES:
+        total = total * (_LENGTH - x) * inverse + coefficient
+    gaussian = _gaussian(b, drift, variance, discount, offset)
+    twice = gaussian * inverse * (2.0 * total * inverse + 1.0 / math.sqrt(math.pi))
+    even, odd = twice.real, twice.imag / root
+    density = 2.0 * gaussian / (s * ROOT_TWO_PI)
+    curvature = ((drift * drift + square) * even + 2.0 * drift * square * odd) / variance
+    return (
+        even,
+        (drift * even + square * odd) / variance + density,
+        (curvature + density * (2.0 * drift - b)) / variance,
+        b * (even + drift * odd) / variance,
+        b * odd,
+    )

@@ -1,0 +1,183 @@
+"""One barrier, or none, by the method of images.
+
+With U(x) the value of the payoff cut off beyond the barrier h, for a log-price that starts at x, a
+knock-out is U(x) - exp(κ (x - h)) U(2h - x), where κ = 1 - 2 carry / variance. This is exact where carry
+is proportional to variance. Every term is a Gaussian factor, taken in one exponential, times a Mills
+ratio, so nothing overflows at tiny variance and tails keep their relative accuracy.
+
+Trades pass through a small work table, one row a quantity, that stays in the first-level cache.
+"""
+
+import math
+
+import numpy as np
+
+from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.elementary import EPS, ROOT_TWO_PI, exp, larger, log, mills, select, smaller
+from fracbarrier._kernels.first_hit import Slopes, imaginary_hit, real_hit, root_squared
+from fracbarrier._kernels.types import Floats
+
+WIDTH = 128
+INPUTS, OUTPUTS = 13, 7
+# Where each row of the work table starts. SIDE is 1 for a barrier below, -1 above, and 0 for none.
+START, STRIKE, BARRIER, SIDE, SIGN, ASSET, CASH, KNOCK_IN, HIT_REBATE, END_REBATE, CARRY, VARIANCE, DISCOUNT = range(
+    0, INPUTS * WIDTH, WIDTH
+)
+# The value, a bound on its rounding error, and its derivatives by ln(start), once and twice, and by the last three.
+VALUE, ERROR, BY_LOG, BY_LOG_TWICE, BY_CARRY, BY_VARIANCE, BY_DISCOUNT = range(
+    INPUTS * WIDTH, (INPUTS + OUTPUTS) * WIDTH, WIDTH
+)
+WORK_SIZE = (INPUTS + OUTPUTS) * WIDTH
+LEAST_VARIANCE = 1e-60
+_FAR = 1e30  # the log of a level that does not exist
+
+
+@inline
+def _step(z: float) -> float:
+    return select(z > 0.0, 0.0, 1.0)
+
+
+@inline
+def _tail(z: float) -> float:
+    """With g the Gaussian factor, the normal mass above z is _step(z) + g _tail(z)."""
+    ratio = mills(z)
+    return select(z > 0.0, ratio, -ratio)
+
+
+@inline
+def _geometry(work: Floats, i: int) -> tuple[float, float, float, float]:
+    """Mirrors an upper barrier to a lower one: the side, the barrier's log, the variance and the drift."""
+    side = select(work[SIDE + i] < 0.0, -1.0, 1.0)
+    b = select(work[SIDE + i] == 0.0, -2.0 * _FAR, side * log(work[BARRIER + i] / work[START + i]))
+    variance = larger(work[VARIANCE + i], LEAST_VARIANCE)
+    return side, b, variance, side * (work[CARRY + i] - 0.5 * variance)
+
+
+@inline
+def _payoff(work: Floats, i: int, slopes: bool) -> None:
+    """What is paid at expiry. The masses above the strike k and the barrier b enter with weights of 0 or ±1."""
+    side, b, variance, drift = _geometry(work, i)
+    start, strike, barrier = work[START + i], work[STRIKE + i], work[BARRIER + i]
+    asset, cash, knock_in, rebate = work[ASSET + i], work[CASH + i], work[KNOCK_IN + i], work[END_REBATE + i]
+    k = side * select(strike > 0.0, log(strike / start), -_FAR)
+    direction, inside = side * work[SIGN + i], k > b
+    flip = 1.0 - 2.0 * knock_in  # a knock-in is the vanilla less the knock-out
+    at_k = select(inside, direction * flip, 0.0)
+    at_b = select((direction > 0.0) != inside, flip, 0.0)
+    plain_k, whole = at_k + knock_in * direction, select(direction < 0.0, knock_in, 0.0)
+    cash_b = at_b * cash - flip * rebate
+
+    per_s = 1.0 / math.sqrt(variance)
+    per_variance, tilt = per_s * per_s, side * variance * per_s
+    z_k, z_b = (k - drift) * per_s, (b - drift) * per_s
+    y_k, y_b = (k - 2.0 * b - drift) * per_s, (-b - drift) * per_s  # the same, from the image of the start
+    discount = work[DISCOUNT + i]
+    g_k, g_b = exp(-0.5 * z_k * z_k - discount), exp(-0.5 * z_b * z_b - discount)
+    h_k = g_k * exp(smaller(2.0 * b * (k - b) * per_variance, 0.0))
+    bond, forward = exp(-discount), asset * start * exp(work[CARRY + i] - discount)
+    weight = exp(smaller(2.0 * b * drift * per_variance, 400.0))
+
+    # Parts that pay the asset, and cash, on the paths themselves and on their images.
+    assets = forward * (whole + plain_k * _step(z_k - tilt) + at_b * _step(z_b - tilt))
+    asset_tails = asset * (plain_k * strike * g_k * _tail(z_k - tilt) + at_b * barrier * g_b * _tail(z_b - tilt))
+    cashes = bond * (cash * (whole + plain_k * _step(z_k) + at_b * _step(z_b)) + rebate * (1.0 - knock_in - flip * _step(z_b)))
+    cash_tails = plain_k * cash * g_k * _tail(z_k) + cash_b * g_b * _tail(z_b)
+    mirrored = (at_k * _step(y_k - tilt) + at_b * _step(y_b - tilt)) * weight * (barrier / start) ** 2
+    image_assets = forward * mirrored + asset * (
+        at_k * strike * h_k * _tail(y_k - tilt) + at_b * barrier * g_b * _tail(y_b - tilt)
+    )
+    image_cashes = bond * weight * (cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b))
+    image_cashes += at_k * cash * h_k * _tail(y_k) + cash_b * g_b * _tail(y_b)
+    image = image_assets + image_cashes
+    value = (assets + cashes) + (asset_tails + cash_tails) - image
+    work[VALUE + i] = value
+
+    # Rounding moves each term in proportion, and each level by about EPS, where the payoff may jump.
+    paid_k, paid_b = asset * strike + cash, at_b * asset * barrier + cash_b
+    sizes = abs(assets) + abs(cashes) + abs(image_assets) + abs(image_cashes)
+    edges = (g_k * (abs(plain_k) + abs(at_k)) * (abs(asset * strike) + abs(cash))) + g_b * (
+        abs(at_b * asset * barrier) + abs(cash_b)
+    )
+    reach = 1.0 + abs(drift) + abs(discount)
+    jumps = g_k * abs(paid_k) + g_b * abs(paid_b) + abs(image) * smaller(abs(drift) * per_s, 1e3)
+    far = smaller(larger(smaller(z_k * z_k, z_b * z_b), 8.0), 1500.0)
+    work[ERROR + i] = EPS * (8.0 * reach * sizes + (far + 8.0 * reach) * edges + 4.0 * reach * per_s * jumps) + 1e-280
+    if slopes:
+        density = side * per_s / ROOT_TWO_PI
+        own = assets + asset_tails + density * (plain_k * paid_k * g_k + paid_b * g_b)
+        other = image_assets + density * (at_k * paid_k * h_k + paid_b * g_b)
+        # Second derivatives less first ones.
+        turn = side * per_s
+        own_bend = density * (
+            plain_k * g_k * (paid_k * z_k * turn - cash) + g_b * (paid_b * z_b * turn - cash_b)
+        )
+        other_bend = density * (at_k * h_k * (paid_k * y_k * turn - cash) + g_b * (paid_b * y_b * turn - cash_b))
+        power = 1.0 - 2.0 * work[CARRY + i] * per_variance
+        gap = -2.0 * side * b * per_variance * image
+        work[BY_LOG + i] = own - power * image + other
+        work[BY_LOG_TWICE + i] = own + own_bend - power * (power * image - 2.0 * other) - other - other_bend
+        work[BY_CARRY + i] = own - other + gap
+        work[BY_VARIANCE + i] = 0.5 * (own_bend - other_bend) - gap * work[CARRY + i] * per_variance
+        work[BY_DISCOUNT + i] = -value
+
+
+@inline
+def _add_hit(work: Floats, i: int, rebate: float, hit: Slopes) -> None:
+    side, b, variance, drift = _geometry(work, i)
+    value, by_level, by_level_twice, by_drift, by_discount = hit
+    # Scaling b and the drift by c, and the variance by c², changes nothing.
+    by_variance = -0.5 * (b * by_level + drift * by_drift) / variance - 0.5 * side * by_drift
+    rounding = 16.0 * value + 4.0 * (1.0 - b) * abs(by_level) + 4.0 * abs(work[DISCOUNT + i] * by_discount)
+    paid = rebate > 0.0
+    work[VALUE + i] += select(paid, rebate * value, 0.0)
+    work[ERROR + i] += select(paid, rebate * EPS * rounding, 0.0)
+    work[BY_LOG + i] -= select(paid, rebate * side * by_level, 0.0)
+    work[BY_LOG_TWICE + i] += select(paid, rebate * by_level_twice, 0.0)
+    work[BY_CARRY + i] += select(paid, rebate * side * by_drift, 0.0)
+    work[BY_VARIANCE + i] += select(paid, rebate * by_variance, 0.0)
+    work[BY_DISCOUNT + i] += select(paid, rebate * by_discount, 0.0)
+
+
+@routine
+def solve_table(work: Floats, count: int, slopes: bool) -> None:
+    """Fill the outputs of the first `count` trades. The derivatives mean nothing unless `slopes` is set."""
+    rebates = 0
+    if slopes:
+        for i in range(count):
+            _payoff(work, i, True)
+    else:
+        for i in range(count):
+            _payoff(work, i, False)
+    for i in range(count):
+        rebates += work[HIT_REBATE + i] > 0.0
+    if rebates == 0:
+        return
+    imaginary = 0
+    for i in range(count):
+        _, b, variance, drift = _geometry(work, i)
+        real = root_squared(drift, variance, work[DISCOUNT + i]) >= 0.0
+        imaginary += not real
+        _add_hit(work, i, select(real, work[HIT_REBATE + i], 0.0), real_hit(b, drift, variance, work[DISCOUNT + i], 0.0))
+    for i in range(count if imaginary else 0):
+        _, b, variance, drift = _geometry(work, i)
+        if root_squared(drift, variance, work[DISCOUNT + i]) < 0.0:
+            _add_hit(work, i, work[HIT_REBATE + i], imaginary_hit(b, drift, variance, work[DISCOUNT + i], 0.0))
+
+
+@kernel
+def price_images(inputs: Floats, first: int, last: int, out: Floats) -> None:
+    """Price columns `first` to `last` of inputs[INPUTS, n] into out[2 or OUTPUTS, n], in the work table's order."""
+    work = np.zeros(WORK_SIZE)
+    for begin in range(first, last, WIDTH):
+        count = min(WIDTH, last - begin)
+        for row in range(INPUTS):
+            copy(inputs[row, begin:], work[row * WIDTH :], count)
+        solve_table(work, count, out.shape[0] > 2)
+        for row in range(out.shape[0]):
+            copy(work[VALUE + row * WIDTH :], out[row, begin:], count)
+
+
+@inline
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]

@@ -1,0 +1,16 @@
+"""Every row of every reference book, read and priced as a user would, at default settings."""
+
+import polars as pl
+import pytest
+from references import FOLDER
+
+import fracbarrier as fb
+
+
+@pytest.mark.parametrize("book", sorted(FOLDER.glob("*.csv")), ids=lambda path: path.stem)
+def test_reference_book(book):
+    result = fb.price_book(book)
+    gap = (pl.col("value") - pl.col("expected").cast(pl.Float64)).abs()
+    passed = (gap <= pl.col("within").cast(pl.Float64)).fill_null(False) & (pl.col("status") == "ok")
+    assert result.height == len(book.read_text().splitlines()) - 1
+    assert result.filter(~passed).select("id", "value", "expected", "error", "message").rows() == []
