@@ -1,0 +1,225 @@
+"""`estimate_hurst`: H and the volatilities of a series, with 95% intervals from the likelihood ratio."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from fracbarrier._base.display import html_table
+from fracbarrier._base.errors import InputError
+from fracbarrier._base.fields import Choice, Number
+from fracbarrier._fitting.sampling import Sampling
+from fracbarrier._fitting.whittle import CUT, LEAST_HURST, MOST_HURST, MOST_ODDS, Profile, Spectrum
+from fracbarrier._kernels.types import Floats
+
+FEWEST_STEPS = 32
+DAILY = 1 / 252
+KIND = Choice("kind", "", options=("prices", "levels", "increments"), per_row=False)
+MODEL = Choice(
+    "model", "", None, ("fractional", "mixed-fractional"), {"mixed": "mixed-fractional"}, per_row=False
+)
+INTERVAL = Number("interval", "", low=0.0, high=100.0, strict=True, unit="years")
+_ODDS = np.concatenate([[-MOST_ODDS], np.arange(-16.0, 16.5), [MOST_ODDS]])
+_WIDEST = 0.25  # an interval for H wider than this does not identify the mixed model
+
+
+@dataclass(frozen=True)
+class HurstEstimate:
+    """H with its 95% interval from `low` to `high`, and the volatilities a year with theirs.
+
+    `sigma` and its interval are None under the fractional model. `observations` counts the values read, and
+    `interval` is the years between them. `identified` is False where the data cannot separate the two
+    noises of the mixed model. `message` says what to beware of.
+    """
+
+    model: str
+    hurst: float
+    low: float
+    high: float
+    sigma_h: float
+    sigma_h_low: float
+    sigma_h_high: float
+    sigma: float | None
+    sigma_low: float | None
+    sigma_high: float | None
+    observations: int
+    interval: float
+    differs_from_half: bool
+    identified: bool
+    message: str
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        rows: list[tuple[Any, ...]] = [
+            ("hurst", self.hurst, self.low, self.high),
+            ("sigma_h", self.sigma_h, self.sigma_h_low, self.sigma_h_high),
+            ("sigma", self.sigma, self.sigma_low, self.sigma_high),
+        ]
+        return [(name, *(float(f"{x:.4g}") for x in rest)) for name, *rest in rows if rest[0] is not None]
+
+    def _repr_html_(self) -> str:
+        table = html_table(("parameter", "estimate", "low", "high"), self._rows())
+        return table + (html_table(("message",), [(self.message,)]) if self.message else "")
+
+
+def estimate_hurst(
+    series: ArrayLike, kind: str = "prices", *, model: str = "fractional", interval: float | None = None
+) -> HurstEstimate:
+    """Estimate H from equally spaced values, by Whittle's likelihood. A constant drift is allowed for.
+
+    `kind` is `"prices"` (their logs are the path), `"levels"` (the path itself) or `"increments"`. `model` is
+    `"fractional"` or `"mixed-fractional"`. `interval`, the years between values, scales the volatilities
+    and leaves H alone: by default it comes from a pandas index of dates, and is otherwise 1/252. A series
+    that is constant, too short or not finite raises `InputError`.
+    """
+    kind, model = KIND.accept(kind), MODEL.accept(model)
+    values = _values(series, kind)
+    index: Any = getattr(series, "index", None)
+    sampling = None
+    if getattr(getattr(index, "dtype", None), "kind", "") == "M" and values.size > 1:
+        moments = np.asarray(index.tz_localize(None), "datetime64[us]")
+        order = np.argsort(moments)
+        values, sampling = values[order], Sampling.of(moments[order])
+    if interval is not None and not isinstance(interval := INTERVAL.accept(interval), float):
+        raise InputError("interval is an array, but must be one number of years")
+    found, notes = estimate(values, kind, model, interval, sampling)
+    return dataclasses.replace(found, message="; ".join(notes))
+
+
+def _values(series: Any, kind: str) -> Floats:
+    given = series if isinstance(series, np.ndarray) and series.dtype == np.float64 else None
+    if given is None or np.ma.isMaskedArray(given):
+        given = Number("series", "")._floats(series)
+    if given.size not in given.shape or not given.ndim:
+        raise InputError(f"series has shape {given.shape}, but must be one flat list of {kind}")
+    values: Floats = given.ravel()
+    if values.size and not (np.isfinite(values.min()) and np.isfinite(values.max())):
+        place = int(np.argmin(np.isfinite(values)))
+        raise InputError(
+            f"index {place}: series is {values[place]}, but must be finite. Drop the missing values"
+        )
+    if kind == "prices" and values.size and values.min() <= 0:
+        place = int(np.argmax(values <= 0))
+        raise InputError(
+            f"index {place}: series is {values[place]:.12g}, but prices must be above 0. "
+            "For a path or its returns, set kind to levels or increments"
+        )
+    return values
+
+
+def estimate(
+    values: Floats, kind: str, model: str, interval: float | None, sampling: Sampling | None
+) -> tuple[HurstEstimate, list[str]]:
+    """The estimate from valid values in order of time, and what there is to say about it."""
+    steps, unit = _steps(values, kind, sampling)
+    interval = interval or (sampling.interval if sampling else DAILY)
+    mixed = model != "fractional"
+    # A weak fractional part shows only at the lowest frequencies, which need long segments.
+    spectrum = Spectrum(steps, 1 << 16 if mixed else 1 << 14)
+
+    def over_odds(hurst: float) -> Profile:
+        return Profile(
+            lambda odds: float(spectrum.deviance(hurst, odds)), _ODDS, spectrum.deviance(hurst, _ODDS)
+        )
+
+    pure = Profile(lambda h: float(spectrum.deviance(h, np.inf)), np.linspace(LEAST_HURST, MOST_HURST, 7))
+    fit = Profile(lambda h: over_odds(h).least, np.linspace(LEAST_HURST, MOST_HURST, 21)) if mixed else pure
+    hurst, odds = (
+        (fit.best, over_odds(fit.best).best) if fit.least < pure.least - 1e-6 else (pure.best, np.inf)
+    )
+    # The pure fit sets the widening: near H = 1/2, or with no fractional part, the mixed score vanishes.
+    clustering, tails = spectrum.inflation(pure.best)
+    widening = clustering * spectrum.leakage(pure.best)
+    level = fit.least + CUT * widening
+    low, high = fit.within(level)
+
+    reach = []  # the volatilities on the edge of the region of parameters that the data allow
+    for h in np.append(low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 15)) ** 2, hurst):
+        allowed = np.linspace(*over_odds(h).within(level), 41) if mixed else np.array([np.inf])
+        spare = np.maximum(level - spectrum.deviance(h, allowed), 0.0) / widening
+        leeway = np.sqrt(2.0 * tails * spare / spectrum.degrees.sum())
+        reach += [
+            _volatilities(spectrum, h, allowed, interval) * np.exp(0.5 * side * leeway) for side in (-1, 1)
+        ]
+    best = _volatilities(spectrum, hurst, np.array([odds]), interval)
+    edge = unit * np.hstack([best, *reach])
+    sigma, sigma_h = [(float(row[0]), float(row.min()), float(row.max())) for row in edge]
+
+    differs = bool(spectrum.deviance(0.5, np.inf) > level)
+    separate = pure.least > level
+    found = HurstEstimate(
+        model,
+        hurst,
+        0.0 if low == LEAST_HURST else low,
+        1.0 if high == MOST_HURST else high,
+        *sigma_h,
+        *(sigma if mixed else (None, None, None)),
+        observations=values.size,
+        interval=interval,
+        differs_from_half=differs,
+        identified=not mixed or (differs and separate and high - low <= _WIDEST),
+        message="",
+    )
+    return found, [*(sampling.notes if sampling else ()), *_notes(found, kind, separate, clustering)]
+
+
+def _steps(values: Floats, kind: str, sampling: Sampling | None) -> tuple[Floats, float]:
+    """The increments in units of the largest value, with NaN for each step of a gap, and that unit."""
+    needed = FEWEST_STEPS + (kind != "increments")
+    if values.size < needed:
+        raise InputError(
+            f"the series is too short: it has {values.size} {kind}, but H needs at least {needed}, "
+            "and about 1,000 to be known within 0.04"
+        )
+    path = np.log(values) if kind == "prices" else values
+    unit = float(max(path.max(), -path.min(), kind == "prices"))
+    if values.min() == values.max():
+        raise InputError(f"the series is constant at {values[0]:.12g}, so it has no noise to estimate H from")
+    steps = path / unit if kind == "increments" else np.diff(path / unit)
+    if sampling:
+        steps = sampling.spread(steps[1:] if kind == "increments" else steps)
+        if (left := np.count_nonzero(~np.isnan(steps))) < FEWEST_STEPS:
+            raise InputError(
+                f"the series is too short: only {left} of its steps cross no gap, but H needs {FEWEST_STEPS}"
+            )
+    if np.nanmax(steps) - np.nanmin(steps) < 1e-14:
+        raise InputError(
+            "the series moves by a constant amount each step, so it has no noise to estimate H from"
+        )
+    return steps, unit
+
+
+def _volatilities(spectrum: Spectrum, hurst: float, odds: Floats, interval: float) -> Floats:
+    """Rows of sigma and sigma_h. A step has variance sigma² interval + sigma_h² interval^2H."""
+    shares = np.array([expit(-odds) / interval, expit(odds) / interval ** (2 * hurst)])
+    shares[np.array([odds >= MOST_ODDS, odds <= -MOST_ODDS])] = 0.0
+    result: Floats = np.sqrt(spectrum.variance(hurst, odds) * shares)
+    return result
+
+
+def _notes(found: HurstEstimate, kind: str, separate: bool, clustering: float) -> Iterator[str]:
+    span = f"{found.low:.3f} to {found.high:.3f}"
+    if not found.differs_from_half:
+        yield f"the data cannot tell H from 1/2 (95%: {span}), so Black-Scholes explains them as well"
+    if not found.identified:
+        if not found.differs_from_half:
+            why = "at H = 1/2 its two noises are alike, and any split of the variance between them fits"
+        elif not separate:
+            why = "sigma cannot be told from 0, so the fractional model fits as well"
+        else:
+            why = f"H may be anywhere from {span}. A longer history would narrow that"
+        yield f"the data cannot identify the mixed model: {why}"
+    elif found.hurst > 0.99:
+        hint = "a path, and not its increments" if kind == "increments" else "smoothed, or summed twice"
+        yield f"H is at its upper limit, so this is hardly fractional noise. Is the series {hint}?"
+    elif found.hurst < 0.02:
+        yield "H is at its lower limit, so this is hardly a fractional path. Does the series hold increments?"
+    if clustering > 1.5:
+        yield (
+            f"volatility clusters, so the intervals are {math.sqrt(clustering):.1f} times as wide as for "
+            "Gaussian noise"
+        )

@@ -1,0 +1,59 @@
+"""How often a history was sampled, and where it has gaps, from its dates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._kernels.types import Floats, Ints
+
+_DAYS_A_YEAR = 365.25
+_LONGEST_CLOSURE = 7.5  # days: an exchange's holidays seldom keep it shut for longer
+_LONGEST_HOLE = 64  # steps: what lies further apart than this tells the likelihood next to nothing
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Time is trading time: nights, weekends and holidays do not count, so a row is usually one step.
+
+    `interval` is the years a step, and `spans` the steps from each date to the next: above 1 across a gap.
+    """
+
+    interval: float
+    spans: Ints
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, moments: Any) -> "Sampling":
+        """From at least two rising `datetime64` values."""
+        days = np.diff(moments) / np.timedelta64(1, "D")
+        if not (days > 0).all():
+            place = int(np.argmin(days > 0)) + 1
+            raise InputError(
+                f"the date {_day(moments[place])} is repeated or missing. Give each value its own"
+            )
+        usual = float(np.median(days))
+        weekdays = np.bincount(moments.astype("datetime64[D]").astype(np.int64) % 7, minlength=7)
+        closes = weekdays.min() < 0.3 * weekdays.max()  # a market that never closes has no holidays either
+        gaps = days > (max(_LONGEST_CLOSURE, 1.6 * usual) if closes else 1.6 * usual)
+        step = float(days[~gaps].mean())
+        spans = np.where(gaps, np.clip(np.rint(days / step), 2, _LONGEST_HOLE), 1).astype(np.int64)
+        notes = []
+        if gaps.any():
+            longest, count = int(days.argmax()), int(gaps.sum())
+            notes.append(
+                f"left out the {'move across 1 gap' if count == 1 else f'moves across {count:,} gaps'} in the "
+                f"dates; the longest is from {_day(moments[longest])} to {_day(moments[longest + 1])}"
+            )
+        if gaps.mean() > 0.25:
+            notes.append("the dates are far from evenly spaced. Resample the history to one frequency")
+        return cls(step / _DAYS_A_YEAR, spans, tuple(notes))
+
+    def spread(self, moves: Floats) -> Floats:
+        """The move of each step, which is NaN inside a gap."""
+        return np.repeat(np.where(self.spans > 1, np.nan, moves), self.spans)
+
+
+def _day(moment: Any) -> str:
+    return str(np.datetime_as_string(moment, "s")).removesuffix("T00:00:00")

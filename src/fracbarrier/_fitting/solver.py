@@ -1,0 +1,178 @@
+"""The parameters that bring a model's implied volatilities nearest a surface, and how well they are known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracbarrier._fitting.clocks import LEAST_HURST, MOST_HURST, Clock
+from fracbarrier._fitting.descent import descend
+from fracbarrier._fitting.surface import Surface
+from fracbarrier._kernels.types import Floats, Ints
+
+JUMP_NAMES = ["jumps.intensity", "jumps.size", "jumps.spread"]
+EXACT = 1e-10  # a miss in volatility that is rounding error
+_JUMP_BOUNDS = np.array([[0.0, -0.95, 0.0], [50.0, 2.0, 4.0]])
+_KNOTS, _SCOUTED = 8, 80
+# Intensity, size and spread. A spread of 0 is held there: jumps of one size have minima of their own.
+_STARTS = (
+    (1.0, -0.1, 0.1), (1.0, -0.1, 0.0), (0.2, -0.35, 0.0), (1.0, 0.1, 0.0), (0.2, 0.35, 0.0),
+    (0.2, -0.3, 0.2), (1.0, 0.1, 0.1), (4.0, -0.03, 0.03),
+)  # fmt: skip
+STAGES = len(_STARTS) + 1
+
+
+@dataclass(frozen=True)
+class _Knots:
+    """A free term structure: the variance a year is linear in the log of expiry between a few knots."""
+
+    times: Floats
+
+    def slopes(self, parameters: Floats, years: Floats) -> Floats:
+        hats = [np.interp(np.log(years), np.log(self.times), row) for row in np.eye(self.times.size)]
+        return np.column_stack(hats) * years[:, None]
+
+    def variance(self, parameters: Floats, years: Floats) -> Floats:
+        return self.slopes(parameters, years) @ parameters
+
+
+@dataclass(frozen=True)
+class Point:
+    """A clock's parameters, and the jumps' intensity, size and squared spread (empty for none)."""
+
+    clock: Clock | _Knots
+    noises: Floats
+    jumps: Floats
+
+    @property
+    def vector(self) -> Floats:
+        return np.concatenate([self.noises, self.jumps])
+
+    @property
+    def bounds(self) -> Floats:
+        is_hurst = self.clock.is_hurst if isinstance(self.clock, Clock) else np.zeros(self.noises.size, bool)
+        own = np.where(is_hurst, [[LEAST_HURST], [MOST_HURST]], [[0.0], [100.0]])
+        return np.hstack([own, _JUMP_BOUNDS[:, : self.jumps.size]])
+
+    def at(self, vector: Floats) -> "Point":
+        return Point(self.clock, vector[: self.noises.size], vector[self.noises.size :])
+
+    def misses(self, surface: Surface) -> Floats:
+        """The model's volatility less each quote's."""
+        return surface.vols(self.clock.variance(self.noises, surface.years), self.jumps) - surface.vol
+
+    def error(self, surface: Surface) -> float:
+        """The weighted root mean square of the misses."""
+        return float(np.linalg.norm(surface.weight * self.misses(surface)) / np.linalg.norm(surface.weight))
+
+    def jacobian(self, surface: Surface, exact: bool = False) -> Floats:
+        slopes = surface.slopes(self.clock.variance(self.noises, surface.years), self.jumps, exact)
+        own = slopes[:, :1] * self.clock.slopes(self.noises, surface.years)
+        return np.hstack([own, slopes[:, 1:]]) * surface.weight[:, None]
+
+    def descended(self, surface: Surface, steps: int, tolerance: float, one_size: bool = False) -> "Point":
+        """The local minimum below this point. With `one_size`, the jumps' spread is held at 0."""
+        bounds = self.bounds
+        if one_size:
+            bounds[:, -1] = 0.0
+        found = descend(
+            lambda vector: surface.weight * self.at(vector).misses(surface),
+            lambda vector: self.at(vector).jacobian(surface),
+            self.vector,
+            bounds,
+            steps,
+            tolerance,
+        )
+        return self.at(found)
+
+    def reclocked(self, surface: Surface, clock: Clock) -> "Point":
+        """The same jumps with the best parameters of a clock, from the misses made linear in the variance."""
+        variance = self.clock.variance(self.noises, surface.years)
+        slope = np.maximum(surface.slopes(variance, self.jumps)[:, 0], 1e-8)
+        noises = clock.fit(surface.years, variance - self.misses(surface) / slope, surface.weight * slope)
+        return Point(clock, np.clip(noises, 0.0, 100.0), self.jumps)
+
+
+def fit_without_jumps(surface: Surface, clock: Clock) -> Point:
+    """Each pass is a global fit, to variances; the passes settle on the least error in volatility."""
+    level = surface.weight**2 @ surface.vol / (surface.weight @ surface.weight)
+    best = point = Point(_Knots(np.ones(1)), np.array([level**2]), np.empty(0))
+    for attempt in range(12):
+        point = point.reclocked(surface, clock)
+        gain = best.error(surface) - point.error(surface)
+        if gain > 0 or not attempt:
+            best = point
+        if attempt and abs(gain) < 1e-14:
+            return best
+    return min(best, best.descended(surface, 50, 1e-12), key=lambda found: found.error(surface))
+
+
+def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], None]) -> Point:
+    """Scout for the jumps under a free term structure, from several starts, and then fit all together."""
+    plain = fit_without_jumps(surface, clock)
+    best = Point(clock, plain.noises, np.zeros(3))
+    if best.error(surface) < EXACT:
+        return best
+    few, knots = _thinned(surface)
+    rates = np.maximum(clock.variance(plain.noises, knots.times) / knots.times, 1e-6)
+    scouts: dict[float, Point] = {}
+    for intensity, size, spread in _STARTS:
+        # The start leaves at least half of the variance to the diffusion.
+        added = intensity * (size**2 + spread**2)
+        share = min(1.0, 0.5 * rates.min() / added)
+        start = Point(knots, rates - share * added, np.array([share * intensity, size, spread**2]))
+        scout = start.descended(few, 30, 1e-4, one_size=not spread)
+        scouts.setdefault(float(f"{scout.error(few):.2g}"), scout)
+        progress(1)
+        if min(scouts) < EXACT / 100:
+            break
+    for error in sorted(scouts)[:3]:
+        if error < best.error(few) and best.error(surface) > EXACT / 100:
+            found = _polished(scouts[error], surface, clock)
+            best = min(best, found, key=lambda point: point.error(surface))
+    progress(1)
+    return best
+
+
+def _thinned(surface: Surface) -> tuple[Surface, _Knots]:
+    """A few quotes across the surface, and knots for them: on the knots' own expiries, if those have enough."""
+
+    def spread(size: int, most: int) -> Ints:
+        return np.unique(np.linspace(0, size - 1, most).round().astype(np.int64))
+
+    times = np.unique(surface.years)
+    times = times[spread(times.size, min(_KNOTS, max(surface.years.size // 3, 1)))]
+    order = np.lexsort((surface.moneyness, surface.years))
+    on_knots = order[np.isin(surface.years[order], times)]
+    order = on_knots if on_knots.size >= 3 * times.size + 3 else order
+    return surface.take(order[spread(order.size, _SCOUTED)]), _Knots(times)
+
+
+def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
+    """Alternate the global fit of the clock with a descent in everything, while that helps."""
+    best, least = point, np.inf
+    for _ in range(4):
+        point = best.reclocked(surface, clock).descended(surface, 60, 1e-9)
+        error = point.error(surface)
+        if error > 0.999 * least:
+            break
+        best, least = point, error
+    # A descent can stop a hair from a spread of 0, and drift where parameters are not identified.
+    tidy = Point(clock, best.noises, best.jumps * [1.0, 1.0, best.jumps[2] > 1e-9]).reclocked(surface, clock)
+    return tidy if tidy.error(surface) <= least * (1.0 + 1e-9) + EXACT / 100 else best
+
+
+def standard_errors(point: Point, surface: Surface) -> Floats:
+    """Of each element of the point's vector, if the misses are independent: infinite where it has no effect.
+
+    They are White's, which let each quote have its own variance.
+    """
+    jacobian = point.jacobian(surface, exact=True)
+    count, unknowns = jacobian.shape
+    left, strengths, right = np.linalg.svd(np.vstack([jacobian, np.zeros((unknowns, unknowns))]), False)
+    flat = strengths < 1e-10 * strengths[0]
+    response = right[~flat].T / strengths[~flat] @ left[:count, ~flat].T
+    misses = np.maximum(np.abs(point.misses(surface)), EXACT / 100) * surface.weight
+    spare = count - np.count_nonzero(~flat)
+    errors = np.linalg.norm(response * misses, axis=1) * (np.sqrt(count / spare) if spare else np.nan)
+    return np.where(np.linalg.norm(right[flat], axis=0) > 1e-4, np.inf, errors)

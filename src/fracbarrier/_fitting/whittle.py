@@ -1,0 +1,176 @@
+"""Whittle's likelihood for white plus fractional Gaussian noise, with gaps.
+
+The periodogram is compared with its exact expectation, not with the spectral density (the debiased Whittle
+likelihood). That removes the bias of a finite sample, and lets a missing step count as a zero.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import expit
+
+from fracbarrier._kernels.types import Floats
+
+LEAST_HURST, MOST_HURST = 0.001, 0.999
+MOST_ODDS = 30.0  # the log of the odds at which one of the two noises is gone
+CUT = 3.841458820694124  # the 95% point of chi-squared with one degree of freedom
+_BAND = 0.02  # the relative width of a band of frequencies
+_LEAKY = 64  # how many of the lowest frequencies are treated as correlated
+
+
+def autocorrelation(hurst: float, lags: int) -> Floats:
+    """Of fractional Gaussian noise at lags 0 to lags - 1: ((k+1)^2H - 2 k^2H + |k-1|^2H) / 2."""
+    power, k = 2.0 * hurst, np.arange(float(lags))
+    near = min(lags, 64)
+    out = np.empty(lags)
+    out[:near] = 0.5 * np.diff(np.abs(np.arange(-1.0, near + 1)) ** power, 2)
+    inverse = 1.0 / k[near:] ** 2  # further out the difference cancels, and its series takes over
+    series = 1 + (power - 2) * (power - 3) / 12 * inverse * (1 + (power - 4) * (power - 5) / 30 * inverse)
+    out[near:] = hurst * (power - 1) * k[near:] ** (power - 2) * series
+    return out
+
+
+class Spectrum:
+    """The periodogram of a series of steps, averaged over segments and over narrow bands of frequency.
+
+    A step that is NaN is missing. The mean is unknown, so frequency 0 is left out. Segments of at most
+    `longest` steps make the cost of the likelihood independent of the length of the series.
+    """
+
+    def __init__(self, steps: Floats, longest: int) -> None:
+        segments = -(-steps.size // longest)
+        length = steps.size if segments == 1 else fft.next_fast_len(-(-steps.size // segments), real=True)
+        table = np.full((segments, length), np.nan)
+        table.reshape(-1)[: steps.size] = steps
+        self._seen = seen = ~np.isnan(table)
+        table[~seen] = 0.0
+        present = seen.sum(axis=1, keepdims=True)
+        table -= table.sum(axis=1, keepdims=True) / np.maximum(present, 1)
+        table *= seen
+        self._length, size = length, int(present.sum())
+
+        holed = seen[present[:, 0] < length].astype(np.float64)
+        pairs = (segments - len(holed)) * np.arange(length, 0.0, -1.0)
+        if len(holed):
+            padded = fft.next_fast_len(2 * length, real=True)
+            pairs += np.rint(fft.irfft(_squared(fft.rfft(holed, padded)).sum(axis=0), padded)[:length])
+        self._pairs = pairs / size  # the share of steps that have a partner at each lag
+
+        self._transform = fft.rfft(table)[:, 1:]
+        frequencies = self._transform.shape[1]
+        edges = np.exp(np.arange(0.0, np.log(frequencies + 0.5), _BAND))
+        self._starts = np.unique(edges.astype(np.int64)) - 1
+        self._widths = np.diff(self._starts, append=frequencies)
+        self.power = self._banded(_squared(self._transform).sum(axis=0)) / size
+        degrees = 2.0 * self._widths
+        degrees[-1] -= length % 2 == 0  # the highest frequency of an even length is real
+        self.degrees: Floats = degrees * size / length
+        self._known: dict[float, Floats] = {}
+
+    def _banded(self, values: Floats) -> Floats:
+        result: Floats = np.add.reduceat(values, self._starts) / self._widths
+        return result
+
+    def _fractional(self, hurst: float) -> Floats:
+        if hurst not in self._known:
+            covariance = autocorrelation(hurst, self._length)
+            # Taking out the mean takes its variance off every covariance. That shows only through gaps.
+            mean = (2.0 * self._pairs @ covariance - 1.0) / (2.0 * self._pairs.sum() - 1.0)
+            weighted = self._pairs * (covariance - mean)
+            self._known[hurst] = np.maximum(
+                self._banded(2.0 * fft.rfft(weighted).real[1:] - weighted[0]), 1e-12
+            )
+        return self._known[hurst]
+
+    def expected(self, hurst: float, odds: float | Floats) -> Floats:
+        """The mean of `power` for steps of variance 1, with log odds of fractional to white variance."""
+        column = np.asarray(odds)[..., None]
+        result: Floats = expit(column) * self._fractional(hurst) + expit(-column) * self._fractional(0.5)
+        return result
+
+    def variance(self, hurst: float, odds: float | Floats) -> Floats:
+        """The likeliest variance of a step."""
+        result: Floats = (self.power / self.expected(hurst, odds)) @ self.degrees / self.degrees.sum()
+        return result
+
+    def deviance(self, hurst: float, odds: float | Floats) -> Floats:
+        """-2 ln(likelihood) at the likeliest variance, up to a constant."""
+        shape = np.log(self.expected(hurst, odds)) @ self.degrees
+        result: Floats = self.degrees.sum() * np.log(self.variance(hurst, odds)) + shape
+        return result
+
+    def inflation(self, hurst: float) -> tuple[float, float]:
+        """How much the data's own scatter exceeds the Gaussian one: of the score for H, and of the variance.
+
+        The score is Σ e(t) Σ c(k) e(t-k) in the whitened steps e, so the sum of its squared terms estimates
+        its variance even where volatility clusters.
+        """
+        expected, slope, length = self._fractional(hurst), self._slope(hurst), self._length
+        weights = fft.irfft(np.append(0.0, np.repeat(slope, self._widths)), length)
+        weights[0] = weights[length // 2 + 1 :] = 0.0
+        whitened = np.zeros((len(self._transform), length // 2 + 1), np.complex128)
+        np.multiply(self._transform, np.repeat(expected**-0.5, self._widths), out=whitened[:, 1:])
+        now = fft.irfft(whitened, length)[self._seen] ** 2
+        past = fft.irfft(whitened * fft.rfft(weights), length)[self._seen] ** 2
+        level = now.mean()
+        score = np.mean(now * past) / max(level**2 * (weights @ weights), 1e-300)
+        return max(float(score), 1.0), max(float(np.mean(now * now) / level**2 - 1.0) / 2.0, 1.0)
+
+    def leakage(self, hurst: float) -> float:
+        """The factor by which correlation among the lowest frequencies raises the variance of the score for H.
+
+        The ends of a series leak into all of them, which matters for H near 0. With S the sine transform of the
+        autocovariance, frequencies a and b of n steps have covariance |S(a) - S(b)| / |n sin((a - b)/2)|.
+        """
+        slope, length = self._slope(hurst), self._length
+        weights = np.tile(np.repeat(slope / self._fractional(hurst), self._widths)[:_LEAKY], 2)
+        low = np.arange(1, weights.size // 2 + 1)
+        sines = fft.rfft(autocorrelation(hurst, length)).imag[low]
+        sines, angles = np.append(sines, -sines), np.append(low, -low) * np.pi / length
+        apart = np.maximum(np.abs(length * np.sin(angles[:, None] - angles)), 1.0)
+        shared = weights @ ((sines[:, None] - sines) / apart) ** 2 @ weights
+        return 1.0 + max(float(shared / (2.0 * self._widths @ slope**2)), 0.0)
+
+    def _slope(self, hurst: float) -> Floats:
+        """The change of the log of the expected periodogram with H, less its mean."""
+        slope = np.log(self._fractional(hurst + 1e-4) / self._fractional(hurst))
+        result: Floats = slope - slope @ self.degrees / self.degrees.sum()
+        return result
+
+
+def _squared(values: NDArray[np.complex128]) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+class Profile:
+    """A function of one variable, scanned on a grid: its least value, and where it stays under a level."""
+
+    def __init__(
+        self, function: Callable[[float], float], grid: Floats, values: Floats | None = None
+    ) -> None:
+        self._function, self._grid = function, grid
+        self._values = np.array([function(x) for x in grid]) if values is None else values
+        k = int(self._values.argmin())
+        bounds = grid[max(k - 1, 0)], grid[min(k + 1, grid.size - 1)]
+        found = minimize_scalar(function, bounds=bounds, method="bounded", options={"xatol": 1e-6})
+        self.least, self.best = min(
+            (float(found.fun), float(found.x)), (float(self._values[k]), float(grid[k]))
+        )
+
+    def within(self, level: float) -> tuple[float, float]:
+        """The lowest and highest argument at which the function is at most `level`."""
+        inside = np.append(self._grid[self._values <= level], self.best)
+        low, high = float(inside.min()), float(inside.max())
+        if self.least >= level:
+            return low, high
+        return self._edge(low, self._grid[self._grid < low][-1:], level), self._edge(
+            high, self._grid[self._grid > high][:1], level
+        )
+
+    def _edge(self, inside: float, outside: Floats, level: float) -> float:
+        if not outside.size:
+            return inside
+        return float(brentq(lambda x: self._function(x) - level, inside, outside[0], xtol=1e-6))
