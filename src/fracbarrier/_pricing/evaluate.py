@@ -1,6 +1,6 @@
 """The way of a price: check the trades, reduce them to a problem, and send each row to its engine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +8,10 @@ import numpy as np
 from fracbarrier._base.errors import InputError, Remark
 from fracbarrier._base.trades import Trades, failed_rows
 from fracbarrier._contracts.rules import contract_faults
-from fracbarrier._engines.base import Engine, Request, no_progress
+from fracbarrier._engines.base import Engine, Request, Solution, no_progress
 from fracbarrier._engines.choice import NAMES, choose, engine_named
 from fracbarrier._kernels.elementary import EPS
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.costs import ill_posed
 from fracbarrier._models.features import Feature, features_of, has
 from fracbarrier._models.problem import Problem
@@ -33,7 +33,8 @@ class Run:
 
     `like` is the outcome of the same trades with slightly different inputs: each row then reuses its
     effort if its engine is the same, so that the two values can be differenced. `slopes` asks engines for
-    `delta` and `gamma`, and `elapsed` moves today forward.
+    `delta` and `gamma`, `chain` turns a closed form's slopes into further columns, and `elapsed` moves
+    today forward.
     """
 
     seed: int = 0
@@ -41,6 +42,7 @@ class Run:
     like: Outcome | None = None
     slopes: bool = False
     elapsed: Floats | None = None
+    chain: Callable[[Trades, Problem, Floats], dict[str, Floats]] | None = None
 
     def take(self, rows: Ints) -> "Run":
         like = self.like and self.like.take(rows)
@@ -84,6 +86,18 @@ def reduce(trades: Trades, elapsed: Floats | None = None) -> tuple[Settled, Ints
     return settled, features_of(settled.problem)
 
 
+def routes(trades: Trades) -> tuple[Ints, Mask]:
+    """Without pricing: the engine that each trade would get, or `NO_ENGINE`, and whether its barrier is decided."""
+    engines, decided = np.full(trades.size, NO_ENGINE, np.int8), np.zeros(trades.size, bool)
+    valid = np.flatnonzero(~failed_rows(faults(trades), trades.size))
+    if valid.size:
+        part, outcome = trades.take(valid), Outcome.blank(valid.size)
+        settled, features = reduce(part)
+        _assign(part, settled, features, outcome)
+        engines[valid], decided[valid] = outcome.engine, settled.decided
+    return engines, decided
+
+
 def _price(trades: Trades, run: Run) -> Outcome:
     outcome = Outcome.blank(trades.size)
     settled, features = reduce(trades, run.elapsed)
@@ -92,8 +106,7 @@ def _price(trades: Trades, run: Run) -> Outcome:
     if problem.costs:
         rough = np.logical_or.reduce([driver.hurst != 0.5 for driver in problem.drivers])
         outcome.remarks += trades.remark(rough, _HEDGING_CLOCK, "note")
-    for remark in [*_assign(trades, settled, features, outcome), *ill_posed(problem, features)]:
-        outcome.note(remark)
+    _assign(trades, settled, features, outcome)
 
     expired = outcome.priced & (problem.expiry <= 0)
     if expired.any():
@@ -111,7 +124,13 @@ def _price(trades: Trades, run: Run) -> Outcome:
             tolerance = _default_tolerance(engine, part, features[rows]) if given is None else given
             effort = run.like.effort[rows] if run.like and lot % 2 else None
             request = Request(features[rows], tolerance, run.seed, effort, run.slopes, run.progress)
-            outcome.put(rows, _solve(engine, part, request))
+            solution = engine.solve(part, request)
+            solved = _checked(engine, part, request, solution)
+            if run.chain and solution.slopes is not None:
+                solved.extra |= run.chain(
+                    trades if part is problem else trades.take(rows), part, solution.slopes
+                )
+            outcome.put(rows, solved)
     outcome.value += settled.due
     outcome.error[outcome.engine == NAMES.index("published")] = np.nan
     return outcome
@@ -121,8 +140,8 @@ def _distinct(codes: Ints) -> list[int]:
     return [int(codes[0])] if (codes == codes[0]).all() else np.unique(codes).tolist()
 
 
-def _assign(trades: Trades, settled: Settled, features: Ints, outcome: Outcome) -> Iterator[Remark]:
-    """Give each row its engine, and yield the refusals."""
+def _assign(trades: Trades, settled: Settled, features: Ints, outcome: Outcome) -> None:
+    """Give each row its engine, or fail it with the reason."""
     wanted = trades.get("engine")
     # What is left once the barrier is decided is priced exactly, whichever exact engine was asked for.
     simple = settled.decided | (settled.problem.expiry <= 0)
@@ -132,7 +151,9 @@ def _assign(trades: Trades, settled: Settled, features: Ints, outcome: Outcome) 
         try:
             outcome.engine[rows] = NAMES.index(choose(kind // 2, "auto" if kind % 2 else wanted))
         except InputError as refusal:
-            yield Remark("error", rows, str(refusal))
+            outcome.note(Remark("error", rows, str(refusal)))
+    for remark in ill_posed(settled.problem, features):
+        outcome.note(remark)
 
 
 def _default_tolerance(engine: Engine, problem: Problem, features: Ints) -> Floats:
@@ -143,8 +164,7 @@ def _default_tolerance(engine: Engine, problem: Problem, features: Ints) -> Floa
     return tolerance
 
 
-def _solve(engine: Engine, problem: Problem, request: Request) -> Outcome:
-    solution = engine.solve(problem, request)
+def _checked(engine: Engine, problem: Problem, request: Request, solution: Solution) -> Outcome:
     value, error = solution.value, solution.error
     effort = np.zeros(problem.size, np.int64) if solution.effort is None else solution.effort
     # No payoff is negative, so moving a price up to 0 only brings it nearer; a frozen one stays smooth.

@@ -1,0 +1,1 @@
+"""Greeks, implied parameters, scenarios, comparisons and hedging."""

@@ -1,0 +1,198 @@
+"""Derivatives from prices at nearby inputs, on the grid or the paths of the price itself.
+
+A stencil is central where it can be. Where that would cross a barrier or leave a field's range it is
+one-sided, and failing that it shrinks. Where any move at all changes the engine, it leaves out the
+price itself, so that the errors of two methods are never divided by a step.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._base.trades import Trades
+from fracbarrier._engines.choice import NAMES
+from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._pricing.evaluate import Run, reduce, revalue, routes
+from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
+from fracbarrier._risk.bumps import bumped, held, is_curve, scale
+
+DAY = 1.0 / 365.0
+TIME = "time"  # in place of a field: the change over a day
+
+# Steps, as shares of a field's scale: for the spot, which is differenced twice, and for the others.
+_SHARES = {
+    "closed-form": (4e-3, 3e-5),
+    "integral": (2e-2, 5e-4),
+    "quadrature": (2e-2, 5e-4),
+    "pde": (2e-2, 1e-3),
+    "monte-carlo": (0.15, 5e-2),
+    "published": (1e-2, 2e-4),
+}
+_SHARE_TABLE = np.array([_SHARES[name] for name in NAMES])
+_SIMULATED = NAMES.index("monte-carlo")
+_ATTEMPTS = 14
+
+
+@dataclass(frozen=True)
+class _Stencil:
+    """Some trades, to be priced with `field` moved by each of `offsets` times their `step`."""
+
+    field: str
+    rows: Ints
+    step: Floats
+    offsets: tuple[int, ...]
+    engine: str
+    centred: bool = True  # whether the price itself is one of the points
+
+
+@cache
+def _weights(points: tuple[int, ...]) -> Floats:
+    """Rows of weights for the first and second derivative at 0, of the polynomial through these points."""
+    inverse = np.linalg.inv(np.vander(np.array(points, float), increasing=True))
+    return np.array([inverse[1], 2.0 * inverse[2] if len(points) > 2 else np.full(2, np.nan)])
+
+
+def _shapes(field: str, engine: int, centred: bool) -> list[tuple[int, ...]]:
+    reach = 2 if field == "spot" and engine != _SIMULATED else 1
+    ahead = tuple(range(1, 2 * reach + 1 + (not centred or field == "spot")))
+    return [(*range(1, reach + 1), *range(-reach, 0)), ahead, tuple(-offset for offset in ahead)]
+
+
+def _moved(trades: Trades, field: str, shift: Floats) -> Iterator[tuple[Ints, Trades]]:
+    """The trades with a field moved, in as many batches as a curve needs. A curve that refuses is left out."""
+    if not is_curve(trades, field):
+        yield np.arange(trades.size), bumped(trades, field, shift)
+        return
+    for size in np.unique(shift):
+        rows = np.flatnonzero(shift == size)
+        try:
+            yield rows, bumped(trades.take(rows), field, float(size))
+        except InputError:
+            continue
+
+
+def _engines_at(trades: Trades, decided: Mask, field: str, step: Floats, offsets: tuple[int, ...]) -> Ints:
+    """The one engine that prices all of a stencil's points on this side of the barrier, or `NO_ENGINE`."""
+    rows = np.tile(np.arange(trades.size), len(offsets))
+    engines = np.full(rows.size, NO_ENGINE, np.int8)
+    for some, moved in _moved(trades.take(rows), field, np.outer(offsets, step).ravel()):
+        found, now_decided = routes(moved)
+        engines[some] = np.where(now_decided == decided[rows[some]], found, NO_ENGINE)
+    table = engines.reshape(len(offsets), -1)
+    return np.where((table == table[0]).all(axis=0), table[0], NO_ENGINE)
+
+
+def _plan(
+    trades: Trades, own: Ints, decided: Mask, field: str, scales: Floats, wanted: Mask
+) -> Iterator[_Stencil]:
+    asked, expected, pending = trades.get("engine"), own.copy(), wanted.copy()
+    choices = (asked,) if asked in ("auto", "published") else (asked, "auto")
+    shrunk = np.ones(trades.size)
+    for _ in range(_ATTEMPTS):
+        before = expected.copy()
+        for engine, code, centred in product(choices, np.unique(expected[pending]).tolist(), (True, False)):
+            for offsets in _shapes(field, code, centred):
+                rows = np.flatnonzero(
+                    pending & (before == code) & (expected == code) & ((own == code) == centred)
+                )
+                if not rows.size:
+                    break
+                step = np.exp2(
+                    np.round(np.log2(_SHARE_TABLE[code, int(field != "spot")] * (scales * shrunk)[rows]))
+                )
+                part = trades.take(rows).replace({"engine": engine})
+                found = _engines_at(part, decided[rows], field, step, offsets)
+                expected[rows] = np.where(found == NO_ENGINE, code, found)
+                if (fits := found == code).any():
+                    pending[rows[fits]] = False
+                    yield _Stencil(field, rows[fits], step[fits], offsets, engine, centred)
+        if not pending.any():
+            return
+        shrunk[expected == before] /= 4.0
+
+
+def _values(
+    trades: Trades, stencils: list[_Stencil], likes: list[Outcome], run: Run, share: float
+) -> list[Outcome]:
+    """The outcomes at all points of stencils with one engine, as one batch, so that they can share work."""
+    copies = [np.tile(np.arange(s.rows.size), len(s.offsets)) for s in stencils]
+    rows = np.concatenate([s.rows[copy] for s, copy in zip(stencils, copies, strict=True)])
+    places = np.split(np.arange(rows.size), np.cumsum([copy.size for copy in copies])[:-1])
+    like, shifts = Outcome.blank(rows.size), {s.field: np.zeros(rows.size) for s in stencils}
+    for stencil, own, copy, place in zip(stencils, likes, copies, places, strict=True):
+        like.put(place, own.take(copy))
+        shifts[stencil.field][place] = np.outer(stencil.offsets, stencil.step).ravel()
+    stack, elapsed = trades.take(rows).replace({"engine": stencils[0].engine}), shifts.pop(TIME, None)
+    batches = [(np.arange(rows.size), stack)]
+    for field, shift in shifts.items():
+        batches = [
+            (old[new], moved) for old, batch in batches for new, moved in _moved(batch, field, shift[old])
+        ]
+    frozen = Run(run.seed, lambda done: run.progress(done * share / rows.size), like, elapsed=elapsed)
+    outcome = Outcome.blank(rows.size)
+    for some, batch in batches:
+        outcome.put(some, revalue(batch, frozen.take(some)))
+    return [outcome.take(place) for place in places]
+
+
+def _anchor(trades: Trades, stencil: _Stencil, run: Run) -> Outcome:
+    """A fresh price at a stencil's first point, whose effort the others then share."""
+    outcome, part = (
+        Outcome.blank(stencil.rows.size),
+        trades.take(stencil.rows).replace({"engine": stencil.engine}),
+    )
+    for rows, moved in _moved(part, stencil.field, stencil.offsets[0] * stencil.step):
+        outcome.put(rows, revalue(moved, Run(run.seed)))
+    return outcome
+
+
+def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run) -> dict[str, Floats]:
+    """For priced trades: by each field, rows of the first and second derivative. Elsewhere they are NaN.
+
+    Under `TIME`, the first row is theta, and the second bounds its error where the engine changes.
+    Progress advances by 1 in all.
+    """
+    settled, _ = reduce(trades)
+    stencils = []
+    for field, where in wanted.items():
+        if field == TIME:
+            rows = np.flatnonzero(where)
+            day = np.minimum(trades.floats("expiry"), DAY)[rows]
+            stencils += [_Stencil(TIME, rows, day, (1,), trades.get("engine"))] if rows.size else []
+        elif where.any():
+            scales = scale(trades, settled.problem, field)
+            stencils += _plan(trades, base.engine, settled.decided, field, scales, where)
+    groups: dict[tuple[str, str], list[_Stencil]] = {}
+    for s in stencils:
+        # A default level that follows the liabilities would stop following them beside a bump of its own.
+        apart = s.field != TIME and (
+            is_curve(trades, s.field) or held(trades, s.field) is not trades.get(s.field)
+        )
+        groups.setdefault((s.engine, s.field if apart else ""), []).append(s)
+    found = {field: np.full((2, trades.size), np.nan) for field in wanted}
+    for group in groups.values():
+        likes = [base.take(s.rows) if s.centred else _anchor(trades, s, run) for s in group]
+        for s, outcome in zip(group, _values(trades, group, likes, run, 1.0 / len(groups)), strict=True):
+            found[s.field][:, s.rows] = _derivatives(s, base.take(s.rows), outcome)
+    run.progress(float(not groups))
+    return found
+
+
+def _derivatives(stencil: _Stencil, base: Outcome, moved: Outcome) -> Floats:
+    if stencil.field == TIME:
+        return theta(base, moved, stencil.step)
+    changes = moved.value.reshape(len(stencil.offsets), -1) - base.value
+    weights = _weights(stencil.offsets + (0,) * stencil.centred)[:, : len(stencil.offsets)]
+    result: Floats = (weights[:, :, None] * changes).sum(axis=1) / [stencil.step, stencil.step**2]
+    return result
+
+
+def theta(today: Outcome, tomorrow: Outcome, day: Floats) -> Floats:
+    """Rows of the change in value per year, and of the part of its error that does not cancel."""
+    apart = np.where(today.engine == tomorrow.engine, 0.0, today.error + tomorrow.error)
+    result: Floats = np.array([tomorrow.value - today.value, apart]) / day
+    return result
