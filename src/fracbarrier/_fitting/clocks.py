@@ -1,4 +1,4 @@
-"""A model's variance by expiry as a function of its parameters, and the global fit of it to given variances."""
+"""A model's variance by expiry given its parameters, and the global fit of those to given variances."""
 
 from dataclasses import dataclass
 from itertools import combinations

@@ -164,7 +164,8 @@ def estimate(
         identified=not mixed or (differs and separate and high - low <= _WIDEST),
         message="",
     )
-    return found, [*(sampling.notes if sampling else ()), *_notes(found, kind, separate, clustering)]
+    notes = [*(sampling.notes if sampling else ()), *_oddities(steps, unit if kind == "prices" else 0.0)]
+    return found, [*notes, *_notes(found, kind, separate, clustering)]
 
 
 def _steps(values: Floats, kind: str, sampling: Sampling | None) -> tuple[Floats, float]:
@@ -199,6 +200,18 @@ def _volatilities(spectrum: Spectrum, hurst: float, odds: Floats, interval: floa
     shares[np.array([odds >= MOST_ODDS, odds <= -MOST_ODDS])] = 0.0
     result: Floats = np.sqrt(spectrum.variance(hurst, odds) * shares)
     return result
+
+
+def _oddities(steps: Floats, log_unit: float) -> Iterator[str]:
+    """Signs of bad data. `log_unit` turns the steps into log returns, and is 0 where they are not of prices."""
+    sizes = np.abs(steps[~np.isnan(steps)])
+    if (still := np.count_nonzero(sizes == 0) / sizes.size) > 0.25:
+        yield f"{still:.0%} of the steps do not move, which distorts H. Drop filled-in days, or sample less often"
+    elif sizes.max() * log_unit > 0.35 and sizes.max() > 12 * sizes.mean():
+        yield (
+            f"the price changes by a factor of {math.exp(min(sizes.max() * log_unit, 700)):.3g} in one step. "
+            "If that is a split or a misprint, use adjusted prices"
+        )
 
 
 def _notes(found: HurstEstimate, kind: str, separate: bool, clustering: float) -> Iterator[str]:

@@ -42,10 +42,10 @@ class Sampling:
         notes = []
         if gaps.any():
             longest, count = int(days.argmax()), int(gaps.sum())
-            notes.append(
-                f"left out the {'move across 1 gap' if count == 1 else f'moves across {count:,} gaps'} in the "
-                f"dates; the longest is from {_day(moments[longest])} to {_day(moments[longest + 1])}"
-            )
+            what = "the move across a gap in the dates,"
+            if count > 1:
+                what = f"the moves across {count:,} gaps in the dates, the longest"
+            notes.append(f"left out {what} from {_day(moments[longest])} to {_day(moments[longest + 1])}")
         if gaps.mean() > 0.25:
             notes.append("the dates are far from evenly spaced. Resample the history to one frequency")
         return cls(step / _DAYS_A_YEAR, spans, tuple(notes))

@@ -14,6 +14,7 @@ JUMP_NAMES = ["jumps.intensity", "jumps.size", "jumps.spread"]
 EXACT = 1e-10  # a miss in volatility that is rounding error
 _JUMP_BOUNDS = np.array([[0.0, -0.95, 0.0], [50.0, 2.0, 4.0]])
 _KNOTS, _SCOUTED = 8, 80
+_HIDDEN = 0.01  # the least share of a miss's variance that a fit is taken to leave in sight
 # Intensity, size and spread. A spread of 0 is held there: jumps of one size have minima of their own.
 _STARTS = (
     (1.0, -0.1, 0.1), (1.0, -0.1, 0.0), (0.2, -0.35, 0.0), (1.0, 0.1, 0.0), (0.2, 0.35, 0.0),
@@ -135,7 +136,7 @@ def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], N
 
 
 def _thinned(surface: Surface) -> tuple[Surface, _Knots]:
-    """A few quotes across the surface, and knots for them: on the knots' own expiries, if those have enough."""
+    """A few quotes across the surface, and knots for them: on the knots' expiries, if those have enough."""
 
     def spread(size: int, most: int) -> Ints:
         return np.unique(np.linspace(0, size - 1, most).round().astype(np.int64))
@@ -163,16 +164,27 @@ def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
 
 
 def standard_errors(point: Point, surface: Surface) -> Floats:
-    """Of each element of the point's vector, if the misses are independent: infinite where it has no effect.
+    """Of each element of the point's vector: infinite where the quotes leave it free, NaN if none is to spare.
 
-    They are White's, which let each quote have its own variance.
+    Each is the larger of two sandwich estimates, one for misses that are independent, and one for misses
+    that move together within an expiry, as they do when the model is wrong. A fit is drawn towards the
+    quotes of most leverage, which hides part of their misses: both estimates put that part back.
     """
     jacobian = point.jacobian(surface, exact=True)
     count, unknowns = jacobian.shape
     left, strengths, right = np.linalg.svd(np.vstack([jacobian, np.zeros((unknowns, unknowns))]), False)
     flat = strengths < 1e-10 * strengths[0]
-    response = right[~flat].T / strengths[~flat] @ left[:count, ~flat].T
-    misses = np.maximum(np.abs(point.misses(surface)), EXACT / 100) * surface.weight
-    spare = count - np.count_nonzero(~flat)
-    errors = np.linalg.norm(response * misses, axis=1) * (np.sqrt(count / spare) if spare else np.nan)
+    basis, response = left[:count, ~flat], right[~flat].T / strengths[~flat]
+    misses = point.misses(surface) * surface.weight
+    sizes = np.abs(misses) / np.sqrt(np.maximum(1.0 - np.sum(basis**2, axis=1), _HIDDEN))
+    alone = response @ basis.T * np.maximum(sizes, EXACT / 100 * surface.weight)
+    together = []
+    for time in np.unique(surface.years):
+        rows = surface.years == time
+        leverage, axes = np.linalg.eigh(basis[rows].T @ basis[rows])
+        pull = axes.T @ (misses[rows] @ basis[rows]) / np.sqrt(np.maximum(1.0 - leverage, _HIDDEN))
+        together.append(response @ axes @ pull)
+    errors = np.maximum(np.linalg.norm(alone, axis=1), np.linalg.norm(together, axis=0))
+    if count == basis.shape[1]:
+        errors[:] = np.nan
     return np.where(np.linalg.norm(right[flat], axis=0) > 1e-4, np.inf, errors)

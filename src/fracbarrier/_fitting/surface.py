@@ -16,7 +16,7 @@ _SIZES = np.array([0.0, 0.1, 0.1, 1e-3])  # below these, a bump is absolute
 
 @dataclass(frozen=True)
 class Surface(Columns):
-    """Quotes as implied volatilities. `moneyness` is ln(strike / forward), and the squared weights add to 1."""
+    """Quotes as implied volatilities. `moneyness` is ln(strike / forward). Squared weights add to 1."""
 
     years: Floats
     moneyness: Floats

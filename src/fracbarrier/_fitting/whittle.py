@@ -120,10 +120,10 @@ class Spectrum:
         return max(float(score), 1.0), max(float(np.mean(now * now) / level**2 - 1.0) / 2.0, 1.0)
 
     def leakage(self, hurst: float) -> float:
-        """The factor by which correlation among the lowest frequencies raises the variance of the score for H.
+        """How much correlation among the lowest frequencies multiplies the variance of the score for H.
 
-        The ends of a series leak into all of them, which matters for H near 0. With S the sine transform of the
-        autocovariance, frequencies a and b of n steps have covariance |S(a) - S(b)| / |n sin((a - b)/2)|.
+        The ends of a series leak into all of them, which matters for H near 0. With S the sine transform
+        of the autocovariance, frequencies a and b of n steps have covariance (S(a) - S(b)) / (n sin((a-b)/2)).
         """
         slope, length = self._slope(hurst), self._length
         weights = np.tile(np.repeat(slope / self._fractional(hurst), self._widths)[:_LEAKY], 2)
