@@ -87,7 +87,7 @@ def reduce(trades: Trades, elapsed: Floats | None = None) -> tuple[Settled, Ints
 
 
 def routes(trades: Trades) -> tuple[Ints, Mask]:
-    """Without pricing: the engine that each trade would get, or `NO_ENGINE`, and whether its barrier is decided."""
+    """Without pricing: each trade's engine, or `NO_ENGINE`, and whether its barrier is decided."""
     engines, decided = np.full(trades.size, NO_ENGINE, np.int8), np.zeros(trades.size, bool)
     valid = np.flatnonzero(~failed_rows(faults(trades), trades.size))
     if valid.size:
@@ -185,8 +185,9 @@ def _checked(engine: Engine, problem: Problem, request: Request, solution: Solut
                 "warning",
                 missed,
                 lambda k: (
-                    f"error is {error[missed[k]]:.2g}, above the tolerance of {request.tolerance[missed[k]]:.2g}: "
-                    f"this is the best that engine {engine.name} reaches. Loosen tolerance to accept it"
+                    f"error is {error[missed[k]]:.2g}, above the tolerance of "
+                    f"{request.tolerance[missed[k]]:.2g}: this is the best that engine {engine.name} reaches. "
+                    "Loosen tolerance to accept it"
                 ),
             )
         )

@@ -34,6 +34,8 @@ _SHARES = {
 }
 _SHARE_TABLE = np.array([_SHARES[name] for name in NAMES])
 _SIMULATED = NAMES.index("monte-carlo")
+_EXPONENTIAL = [NAMES.index("integral"), NAMES.index("quadrature")]
+_DIGITS = 1e-5  # the relative error of a price whose effort is frozen
 _ATTEMPTS = 14
 
 
@@ -63,7 +65,7 @@ def _shapes(field: str, engine: int, centred: bool) -> list[tuple[int, ...]]:
 
 
 def _moved(trades: Trades, field: str, shift: Floats) -> Iterator[tuple[Ints, Trades]]:
-    """The trades with a field moved, in as many batches as a curve needs. A curve that refuses is left out."""
+    """The trades with a field moved, in as many batches as a curve needs. One that refuses is left out."""
     if not is_curve(trades, field):
         yield np.arange(trades.size), bumped(trades, field, shift)
         return
@@ -139,6 +141,21 @@ def _values(
     return [outcome.take(place) for place in places]
 
 
+def _sharpened(trades: Trades, outcome: Outcome) -> Outcome:
+    """The outcome with more effort on small values, where the default tolerance leaves too few digits.
+
+    That is cheap only in the engines that converge exponentially.
+    """
+    wanted = np.maximum(_DIGITS * outcome.value, 1e-11 * trades.floats("spot", 1.0))
+    coarse = (outcome.error > wanted) & (outcome.value > outcome.error)  # the rest may well be worthless
+    rows = np.flatnonzero(np.isin(outcome.engine, _EXPONENTIAL) & coarse)
+    if not rows.size or "tolerance" in trades:
+        return outcome
+    sharper = outcome.take(np.arange(trades.size))
+    sharper.put(rows, revalue(trades.take(rows).replace({"tolerance": wanted[rows]}), Run()))
+    return sharper
+
+
 def _anchor(trades: Trades, stencil: _Stencil, run: Run) -> Outcome:
     """A fresh price at a stencil's first point, whose effort the others then share."""
     outcome, part = (
@@ -146,7 +163,7 @@ def _anchor(trades: Trades, stencil: _Stencil, run: Run) -> Outcome:
         trades.take(stencil.rows).replace({"engine": stencil.engine}),
     )
     for rows, moved in _moved(part, stencil.field, stencil.offsets[0] * stencil.step):
-        outcome.put(rows, revalue(moved, Run(run.seed)))
+        outcome.put(rows, _sharpened(moved, revalue(moved, Run(run.seed))))
     return outcome
 
 
@@ -156,7 +173,7 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
     Under `TIME`, the first row is theta, and the second bounds its error where the engine changes.
     Progress advances by 1 in all.
     """
-    settled, _ = reduce(trades)
+    settled, base = reduce(trades)[0], _sharpened(trades, base)
     stencils = []
     for field, where in wanted.items():
         if field == TIME:

@@ -47,8 +47,9 @@ def sensitivity_fields(names: Iterable[str]) -> tuple[str, ...]:
             raise InputError(f"sensitivity is {name!r}, which the Greeks give as {_COVERED[name]}. Remove it")
         if not isinstance(name, str) or _BY_FLAG.get(name, name) not in SENSITIVE:
             raise InputError(
-                f"sensitivity is {name!r:.60}, but must be dividend_yield, sigma_h2, hurst2, or a number of jumps, "
-                f"short_rate, counterparty or hedging, such as jumps.size.{suggestion(str(name), SENSITIVE)}"
+                f"sensitivity is {name!r:.60}, but must be dividend_yield, sigma_h2, hurst2, or a number "
+                "of jumps, short_rate, counterparty or hedging, such as jumps.size."
+                + suggestion(str(name), SENSITIVE)
             )
         fields.append(_BY_FLAG.get(name, name))
     return tuple(dict.fromkeys(fields))
@@ -117,7 +118,7 @@ def _lacks(outcome: Outcome, columns: list[str]) -> Mask:
 
 
 def _at_expiry(trades: Trades, outcome: Outcome) -> None:
-    """A contract that expires now has the delta of its payoff; on the strike, that of the side that pays nothing."""
+    """What expires now has its payoff's delta; on the strike, that of the side that pays nothing."""
     rows = np.flatnonzero(outcome.priced & (trades.get("expiry") == 0))
     if rows.size:
         problem = reduce(trades.take(rows))[0].problem
@@ -159,8 +160,8 @@ def _by_differences(trades: Trades, outcome: Outcome, rows: Ints, fields: dict[s
         for remark in part.remark(
             error > 0.01 * np.abs(theta) + 1e-4 * part.floats("spot", 1.0),
             lambda row: (
-                f"theta may be off by {error[row]:.2g}: tomorrow's price comes from another engine, so today's "
-                "error does not cancel. Tighten tolerance"
+                f"theta may be off by {error[row]:.2g}: tomorrow's price comes from another engine, so "
+                "today's error does not cancel. Tighten tolerance"
             ),
             "warning",
         )
