@@ -1,0 +1,97 @@
+"""Pricing trades that share their paths. Each trade stops, or moves to a finer grid, by its own error alone."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracbarrier._engines.base import Request
+from fracbarrier._engines.sampling.estimate import Estimate, Known
+from fracbarrier._engines.sampling.plan import LEAST_PATHS, MOST_DOUBLINGS, Plan
+from fracbarrier._engines.sampling.scheme import Scheme
+from fracbarrier._engines.sampling.sobol import points
+from fracbarrier._kernels.draws import LANES
+from fracbarrier._kernels.payoffs import SCRAMBLES, Claims, pay
+from fracbarrier._kernels.threads import map_blocks
+from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._models.problem import Problem
+
+_BUDGET = 1.2e10  # the `Scheme.cost` that one trade may spend on a grid
+_BLOCK_COST = 2e6
+_WAVE = 64  # blocks whose sums are held at once
+_BATCH = 64  # trades that read a tile while it is in cache
+_FINEST = {True: 10, False: 12}  # log2 of the most steps, with a full factor and without
+
+
+@dataclass(frozen=True)
+class Job:
+    """One call of the engine. Pricing a family fills its rows of `plan`, `value`, `error` and `bias`."""
+
+    problem: Problem
+    request: Request
+    plan: Plan
+    known: Known
+    value: Floats
+    error: Floats
+    bias: Floats
+    stop: threading.Event
+
+    def price(self, rows: Ints) -> None:
+        while rows.size and not self.stop.is_set():
+            grid = self.plan.grid[rows].min()
+            now = rows[self.plan.grid[rows] == grid]
+            scheme = Scheme.of(self.problem.take(now[:1]), self.plan.take(now[:1]))
+            for first in range(0, now.size, _BATCH):
+                self._on_grid(scheme, now[first : first + _BATCH])
+            rows = rows[self.plan.grid[rows] > grid]
+
+    def _on_grid(self, scheme: Scheme, rows: Ints) -> None:
+        claims, done = scheme.claims(self.problem.take(rows)), 0
+        sums = np.zeros((rows.size, SCRAMBLES, scheme.watches.strides.size + 1, 2))
+        most = int(np.clip(np.log2(_BUDGET / scheme.cost / LEAST_PATHS), 0, MOST_DOUBLINGS))
+        for doublings in range(MOST_DOUBLINGS + 1):
+            sums += self._sums(scheme, claims, done, doublings)
+            done = SCRAMBLES << doublings
+            estimate = self.known.take(rows).estimate(sums / (LANES << doublings), done * LANES)
+            if self.request.effort is None:
+                finished, finer = self._verdict(scheme, rows, estimate, doublings >= most)
+                self.plan.doublings[rows] = doublings
+                self.plan.grid[rows] += finer
+            else:
+                finished, finer = self.plan.doublings[rows] <= doublings, np.zeros(rows.size, np.int64)
+            self.value[rows], self.error[rows], self.bias[rows] = estimate.value, estimate.error, estimate.bias
+            self.request.progress(int(finished.sum()))
+            going = ~finished & (finer == 0)
+            if not going.any() or self.stop.is_set():
+                return
+            rows, sums = rows[going], sums[going]
+            claims = Claims(*(column[going] for column in claims[:-1]), claims.credit_spread)  # type: ignore[call-arg]
+
+    def _verdict(self, scheme: Scheme, rows: Ints, estimate: Estimate, spent: bool) -> tuple[Mask, Ints]:
+        """Which trades are finished, and by how many halvings of the step the others go on."""
+        tolerance, exact = self.request.tolerance[rows], self.known.stake[rows] == 0
+        room = (_FINEST[scheme.bridge.factor.size > 0] - self.plan.grid[rows]) * scheme.watches.continuous
+        met = ~(estimate.error > tolerance) | exact
+        coarse = estimate.sure_bias > 0.4 * np.maximum(tolerance, estimate.noise * spent)
+        finer = np.minimum((coarse & ~met) * (1 + (estimate.sure_bias > 4.0 * tolerance)), room)
+        hopeless = (estimate.sure_bias > tolerance) & (estimate.noise < 0.2 * estimate.sure_bias)
+        return (finer == 0) & (met | hopeless | spent), finer
+
+    def _sums(self, scheme: Scheme, claims: Claims, done: int, doublings: int) -> Floats:
+        """The kernel's sums over the tiles that bring the paths to this many doublings."""
+        key = np.random.SeedSequence(self.request.seed).generate_state(1, np.uint64)[0]
+        sobol = points(7 if doublings <= 7 else MOST_DOUBLINGS)
+        size = max(int(_BLOCK_COST / (LANES * scheme.cost)), 1)
+        total = np.zeros((len(claims.terms), SCRAMBLES, scheme.watches.strides.size + 1, 2))
+        for first in range(done, SCRAMBLES << doublings, size * _WAVE):
+
+            def block(tiles: slice, first: int = first) -> Floats:
+                out = np.zeros_like(total)
+                if not self.stop.is_set():
+                    span = first + tiles.start, first + tiles.stop
+                    pay(scheme.bridge, scheme.leaps, sobol, scheme.watches, claims, key, *span, out)
+                return out
+
+            for part in map_blocks(block, min(size * _WAVE, (SCRAMBLES << doublings) - first), size):
+                total += part
+        return total

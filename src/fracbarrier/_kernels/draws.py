@@ -1,0 +1,126 @@
+"""Random and quasi-random numbers, each a pure function of its place, so that no order of work changes them.
+
+Paths are made in tiles of `LANES`, laid out as (time, lane): a loop over a row then vectorises.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.elementary import from_bits, larger, log, polynomial, select, smaller
+from fracbarrier._kernels.types import Floats
+
+LANES = 64
+Words = NDArray[np.uint64]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MEDIAN = math.sqrt(math.log(2.0))
+# -Φ⁻¹(p) / x as a rational function of x = √(-ln p) - √(ln 2), for p from 1e-308 to ½. Good to 3e-14.
+_QUANTILE_TOP = (
+    2.086904928502251, 7.352898828492003, 10.562476661480392, 8.127056938508792, 3.667686692381222,
+    0.9785645780678909, 0.14587178614427287, 0.010830153553765803, 0.0003327973976716234,
+    2.928855913514802e-06,
+)  # fmt: skip
+_QUANTILE_BOTTOM = (
+    1.0, 3.7553445321820336, 5.7445668795648475, 4.686430137104254, 2.2313300600552792,
+    0.6261946640775847, 0.09753767230566494, 0.007470712139273265, 0.00023360371006529945,
+    2.0710059623273206e-06,
+)  # fmt: skip
+
+
+def _reverse(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitreverse(arguments[0])
+
+
+_reversed: Callable[[Any], Any] = intrinsic(lambda context, x: (types.uint32(types.uint32), _reverse))
+
+
+@inline
+def hashed(key: Any, place: int) -> Any:
+    """Word `place` of the SplitMix64 stream that starts at `key` (Steele, Lea and Flood, 2014)."""
+    x = key + np.uint64(place + 1) * _GOLDEN
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inline
+def unit(word: Any) -> float:
+    """The top 52 bits of a word as a number strictly between 0 and 1."""
+    bits: Any = np.int64(word >> np.uint64(12)) | 0x3FF0000000000000
+    return from_bits(bits) - (1.0 - 2.0**-53)
+
+
+@inline
+def _depth(tail: float) -> float:
+    x = math.sqrt(larger(-log(tail), 0.0)) - _MEDIAN
+    return x * polynomial(x, _QUANTILE_TOP) / polynomial(x, _QUANTILE_BOTTOM)
+
+
+@inline
+def quantile(below: float, above: float) -> float:
+    """Φ⁻¹(below). Giving `above`, which is 1 - below, keeps both tails accurate."""
+    depth = _depth(smaller(below, above))
+    return select(below < above, -depth, depth)
+
+
+@routine
+def to_normal(u: Floats, first: int, last: int) -> None:
+    """Turn some rows of a tile from uniform to normal."""
+    flat = u[first:last].reshape(-1)
+    for k in range(flat.size):
+        flat[k] = quantile(flat[k], 1.0 - flat[k])
+
+
+@routine
+def path_keys(key: Any, first: int, keys: Words) -> None:
+    """The stream of each path of a tile."""
+    for lane in range(LANES):
+        keys[lane] = hashed(key, first + lane)
+
+
+@routine
+def random_row(keys: Words, dimension: int, u: Floats, row: int) -> None:
+    for lane in range(LANES):
+        u[row, lane] = unit(hashed(keys[lane], dimension))
+
+
+@routine
+def sobol_row(
+    directions: NDArray[np.uint32], low: NDArray[np.uint32], key: Any, tile: int, u: Floats, row: int
+) -> None:
+    """One coordinate of a tile of Sobol points, under a nested scramble that `key` picks.
+
+    `directions` are its bit-reversed direction numbers from the seventh on, and `low` its first tile.
+    The scramble is Laine and Karras's hash, as in Burley, Practical Hash-based Owen Scrambling (2020).
+    """
+    high = np.uint32(0)
+    for bit in range(directions.size):
+        if (tile >> bit) & 1:
+            high = np.uint32(high ^ directions[bit])
+    first, second = hashed(key, 0), hashed(key, 1)
+    add, times = np.uint32(first), np.uint32(np.uint32(first >> np.uint64(32)) | np.uint32(1))
+    shift = np.uint32(second)
+    for lane in range(LANES):
+        x = np.uint32(low[lane] ^ high ^ shift)
+        x = np.uint32(x ^ np.uint32(x * np.uint32(0x3D20ADEA)))
+        x = np.uint32(np.uint32(x + add) * times)
+        x = np.uint32(x ^ np.uint32(x * np.uint32(0x05526C56)))
+        x = np.uint32(x ^ np.uint32(x * np.uint32(0x53A22864)))
+        u[row, lane] = (np.int32(_reversed(x) ^ np.uint32(1 << 31)) + (2.0**31 + 0.5)) * 2.0**-32
+
+
+@kernel
+def normal_rows(key: Any, first: int, out: Floats) -> None:
+    """Fill each row with the normals of one path, counting paths from `first`."""
+    for row in range(out.shape[0]):
+        stream = hashed(key, first + row)
+        for k in range(out.shape[1]):
+            u = unit(hashed(stream, k))
+            out[row, k] = quantile(u, 1.0 - u)

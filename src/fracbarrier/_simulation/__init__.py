@@ -1,0 +1,1 @@
+"""Exact paths of the noises, and of the models that they drive."""
