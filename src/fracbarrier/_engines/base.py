@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from fracbarrier._base.errors import Remark
 from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.features import Feature, has
@@ -47,6 +49,15 @@ class Solution:
     gamma: Floats | None = None
     slopes: Floats | None = None  # a closed form's derivatives, laid out as in `formulas.moments`
     remarks: list[Remark] = field(default_factory=list)
+
+
+def in_logs(problem: Problem, rows: Floats, slopes: bool) -> Solution:
+    """The solution in rows of value, error, the two derivatives by ln(start), and effort."""
+    value, error, once, twice, levels = rows
+    effort = np.nan_to_num(levels).astype(np.int64)
+    if not slopes:
+        return Solution(value, error, effort)
+    return Solution(value, error, effort, once / problem.start, (twice - once) / problem.start**2)
 
 
 @dataclass(frozen=True)

@@ -183,10 +183,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         return out
 
     size = max(640 // (1 + problem.kinks.size), 1)
-    value, error, once, twice, doublings = np.concatenate(map_blocks(work, problem.size, size), axis=1)
-    if not request.slopes:
-        return Solution(value, error, doublings.astype(np.int64))
-    return Solution(value, error, doublings.astype(np.int64), once / problem.start, (twice - once) / problem.start**2)
+    return base.in_logs(problem, np.concatenate(map_blocks(work, problem.size, size), axis=1), request.slopes)
 
 
 ENGINE = Engine(

@@ -1,0 +1,73 @@
+"""`fracbarrier quote`: one trade from flags."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fracbarrier._base.display import cell
+from fracbarrier._base.errors import raise_first
+from fracbarrier._cli import options
+from fracbarrier._cli.terminal import printable, progress_bar
+from fracbarrier._engines.choice import NAMES
+from fracbarrier._kernels.threads import limited_to
+from fracbarrier._pricing.evaluate import Run, evaluate
+from fracbarrier._pricing.outcome import Outcome
+
+
+def _result(outcome: Outcome, quantity: float) -> dict[str, Any]:
+    """The columns of a result, with None where one is empty."""
+    value = float(outcome.value[0])
+    result: dict[str, Any] = {
+        "value": value,
+        "error": float(outcome.error[0]),
+        "engine_used": NAMES[outcome.engine[0]],
+        "position": quantity * value,
+        **{name: float(column[0]) for name, column in outcome.extra.items()},
+        "status": "warning" if any(remark.level == "warning" for remark in outcome.remarks) else "ok",
+        "message": "; ".join(dict.fromkeys(remark.say(0) for remark in outcome.remarks)),
+    }
+    return {name: None if isinstance(x, float) and math.isnan(x) else x for name, x in result.items()}
+
+
+@click.command(cls=options.FieldCommand)
+@options.market_option
+@click.option("--greeks", is_flag=True, help="Add the Greeks.")
+@click.option("--sensitivity", multiple=True, metavar="FIELD", help="Add the derivative by a field. Repeatable.")
+@options.json_option
+@options.seed_option
+@options.threads_option
+@options.field_options()
+def command(
+    market: Path | None,
+    greeks: bool,
+    sensitivity: tuple[str, ...],
+    as_json: bool,
+    seed: int,
+    threads: int | None,
+    **flags: str | None,
+) -> None:
+    """Price one trade given by flags. Each flag is the column of a book with the same name.
+
+    \b
+    fracbarrier quote --type down-and-out --right call --strike 100 --barrier 90 --expiry 1 \\
+        --spot 100 --rate 0.05 --model fractional --sigma-h 0.2 --hurst 0.75
+    """
+    trade = options.trade_of(options.cells_of(flags), market)
+    with limited_to(threads), progress_bar("pricing", 1) as progress:
+        if greeks or sensitivity:
+            from fracbarrier._risk.greeks import sensitivity_fields, with_greeks
+
+            outcome = with_greeks(trade, Run(seed, progress), sensitivity_fields(sensitivity))
+        else:
+            outcome = evaluate(trade, Run(seed, progress))
+    raise_first(outcome.remarks, ())
+    result = _result(outcome, trade.number("quantity", 0))
+    if as_json:
+        print(json.dumps(result))
+        return
+    shown = {name: text for name, value in result.items() if (text := printable(cell(value, name)))}
+    width = max(map(len, shown))
+    print("\n".join(f"{name:<{width}}  {text}" for name, text in shown.items()))

@@ -1,0 +1,100 @@
+"""A knock-out on a few dates from a writer who can default, as normal box probabilities.
+
+The price is four boxes in the log-prices on the dates and the writer's log-assets, under the measures
+tilted by 1, S, V and SV (Liu, "Valuation of vulnerable barrier options in a mixed fractional Brownian
+motion environment", corrected). Written under one measure they are one integral, which is taken by Genz's
+conditioning (doi 10.1080/10618600.1992.10477010) on scrambled Sobol points. It holds for either dynamics.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.stats import qmc
+
+from fracbarrier._kernels.types import Floats
+from fracbarrier._models.noises import BROWNIAN
+from fracbarrier._models.problem import Problem
+
+_SCRAMBLES, _BLOCK, _MOST_BLOCKS = 8, 4096, 64
+
+
+def joint_law(problem: Problem, times: Floats) -> tuple[Floats, Floats]:
+    """One trade's mean and covariance of ln(X / start) at times that end at expiry, and then of ln V(T)."""
+    assert problem.credit is not None
+    variance, (own, shared) = problem.variance(times[None])[0], problem.credit_moments(times[None])
+    covariance = np.empty((times.size + 1,) * 2)
+    among, across = np.minimum.outer(variance, variance), shared[0]
+    for driver in problem.drivers:
+        if problem.pathwise and driver.noise is not BROWNIAN:
+            clock = driver.clock(times[None])[0]
+            true = driver.noise.covariance(times[:, None], times, driver.hurst[0])
+            memory = true - np.minimum.outer(clock, clock)
+            among = among + driver.sigma**2 * memory
+            across = across + driver.sigma * driver.credit_sigma * driver.credit_correlation * memory[-1]
+    covariance[:-1, :-1], covariance[-1, :-1], covariance[:-1, -1] = among, across, across
+    covariance[-1, -1] = own[0, -1]
+    forwards = problem.carry(times[None])[0], np.log(problem.credit.assets) + problem.discount(problem.expiry)
+    return np.concatenate(forwards) - 0.5 * np.diag(covariance), covariance
+
+
+@dataclass(frozen=True)
+class Box:
+    """Where one trade's log-prices must lie for it to pay `asset * exp(x) + cash`, in today's money."""
+
+    mean: Floats
+    covariance: Floats
+    low: Floats
+    high: Floats
+    asset: float
+    cash: float
+    level: float  # the log of the default level
+    recovery: float
+
+    @classmethod
+    def of(cls, problem: Problem, dates: Floats) -> "Box":
+        assert problem.credit is not None
+        terms, start = problem.terms, problem.start[0]
+        times, bond = np.union1d(dates, problem.expiry), np.exp(-problem.discount(problem.expiry)[0])
+        low, high = np.full(times.size, -np.inf), np.full(times.size, np.inf)
+        with np.errstate(divide="ignore"):
+            low[: dates.size], high[: dates.size] = np.log(terms.lower / start), np.log(terms.upper / start)
+            level, strike = np.log(problem.credit.level[0]), np.log(terms.strike[0] / start)
+        if terms.sign[0] > 0:
+            low[-1] = max(low[-1], strike)
+        else:
+            high[-1] = min(high[-1], strike)
+        amounts = bond * terms.asset[0] * start, bond * terms.cash[0]
+        return cls(*joint_law(problem, times), low, np.maximum(low, high), *amounts, level, problem.credit.recovery[0])
+
+    def _integrand(self, factor: Floats, points: Floats) -> Floats:
+        """The integrand at uniform points. Cash and asset each use their own measure, so it stays bounded."""
+        last, total = self.low.size - 1, np.zeros(points.shape[1])
+        for tilt, amount in ((0.0, self.cash), (1.0, self.asset)):
+            mean = self.mean + tilt * self.covariance[last]
+            chance, normals = np.ones(points.shape[1]), np.empty(points.shape)
+            for k in range(last + 1):
+                centre = mean[k] + factor[k, :k] @ normals[:k]
+                below, above = (ndtr((edge[k] - centre) / factor[k, k]) for edge in (self.low, self.high))
+                chance *= above - below
+                normals[k] = ndtri((below + points[k] * (above - below)).clip(1e-300, 1.0 - 1e-16))
+            assets, rest = mean[-1] + factor[-1, :-1] @ normals, factor[-1, -1]
+            solvency = (assets - self.level) / rest
+            share = ndtr(solvency) + self.recovery * np.exp(assets + 0.5 * rest**2 + log_ndtr(-solvency - rest))
+            growth = np.exp(tilt * (self.mean[last] + 0.5 * self.covariance[last, last]))
+            total += amount * growth * chance * share
+        return total
+
+    def worth(self, tolerance: float, seed: int, blocks: int | None) -> tuple[float, float, int]:
+        """The value, three standard errors, and the blocks of points used, which `blocks` fixes if given."""
+        factor = np.linalg.cholesky(self.covariance + np.diag(1e-12 * np.diag(self.covariance) + 1e-30))
+        streams = np.random.default_rng(seed).spawn(_SCRAMBLES)
+        sequences = [qmc.Sobol(self.low.size, rng=stream) for stream in streams]
+        sums, done = np.zeros(_SCRAMBLES), 0
+        while True:
+            for _ in range(max(done, 1)):
+                sums += [self._integrand(factor, one.random(_BLOCK).T.copy()).mean() for one in sequences]
+            done += max(done, 1)
+            error = 3.0 * float(np.std(sums / done, ddof=1)) / _SCRAMBLES**0.5
+            if done >= (blocks or _MOST_BLOCKS) or (blocks is None and error <= tolerance):
+                return float(sums.mean()) / done, error, done

@@ -1,0 +1,198 @@
+"""One step back in time: the expectation, at each earlier node, of masses held at the later nodes.
+
+Values have a row for each lane, and all lanes share the kernel. A grid is (nodes, count, start, stop,
+step), where the nodes from `start` to `stop` form an even lattice.
+"""
+
+import math
+
+import numpy as np
+
+from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, fma
+from fracbarrier._kernels.mixture import DEPTH, HIGH, LOW, MEAN, TILT, VARIANCE, WEIGHT
+from fracbarrier._kernels.types import Floats
+
+Grid = tuple[Floats, int, int, int, float]
+
+_WIDE = 12.0  # a normal wider than this many spacings goes by way of a coarser lattice
+_TAPS = 8  # of a filter, applied in one pass
+_RUN = 32  # loops are padded to a multiple of this, so that no part of them runs unvectorised
+_BATCH = 2048  # exponentials at a time
+
+
+@inline
+def _padded(count: int) -> int:
+    return (count + _RUN - 1) & -_RUN
+
+
+@routine
+def scratch_for(nodes: int) -> Floats:
+    """The work space of `step_back` between grids of at most so many nodes."""
+    return np.zeros(7 * nodes + 2 * _BATCH + 16 * _RUN)
+
+
+@routine
+def _bell(values: Floats, count: int, scale: float, rate: float) -> None:
+    for i in range(_padded(count)):
+        values[i] = scale * exp(rate * values[i] * values[i])
+
+
+@inline
+def _place(x: Floats, first: int, last: int, level: float) -> int:
+    """The first node in a range that is not below a level."""
+    while first < last:
+        middle = (first + last) >> 1
+        first, last = (middle + 1, last) if x[np.uint64(middle)] < level else (first, middle)
+    return first
+
+
+@routine
+def _pairs(
+    later: Floats, earlier: Floats, ranges: tuple[int, int, int, int], parts: Floats, n: int,
+    masses: Floats, out: Floats, work: Floats,
+) -> None:  # fmt: skip
+    """Apply one normal between a range of later nodes and a range of earlier ones, pair by pair.
+
+    The shorter range is walked twice: to list the distances in reach, whose exponentials are then taken
+    in one vector loop, and to use them.
+    """
+    scatter = ranges[1] - ranges[0] < ranges[3] - ranges[2]
+    few, many = (later, earlier) if scatter else (earlier, later)
+    i, end, first, last = ranges if scatter else (ranges[2], ranges[3], ranges[0], ranges[1])
+    mean, low, high = parts[n, MEAN], parts[n, LOW], parts[n, HIGH]
+    if scatter:
+        mean, low, high = -mean, -high, -low
+    scale, rate = parts[n, WEIGHT] / (ROOT_TWO_PI * math.sqrt(parts[n, VARIANCE])), -0.5 / parts[n, VARIANCE]
+    one, marks = np.uint64(1), np.uint64(work.size - 2 * _RUN)
+    while i < end:
+        begin, used = i, np.uint64(0)
+        while i < end and used < _BATCH and i - begin < _RUN:
+            a = _place(many, first, last, few[i] + low)
+            b = _place(many, a, last, few[i] + high)
+            mark, centre = marks + np.uint64(2 * (i - begin)), few[i] + mean
+            work[mark], work[mark + one] = a, b
+            for j in range(np.uint64(a), np.uint64(b)):
+                work[used] = many[j] - centre
+                used += one
+            i, first = i + 1, a
+        _bell(work, int(used), scale, rate)
+        for lane in range(masses.shape[0]):
+            used = np.uint64(0)
+            for k in range(begin, i):
+                mark = marks + np.uint64(2 * (k - begin))
+                reach = range(np.uint64(work[mark]), np.uint64(work[mark + one]))
+                total = masses[lane, k] if scatter else 0.0
+                if scatter:
+                    for j in reach:
+                        out[lane, j] = fma(total, work[used], out[lane, j])
+                        used += one
+                else:
+                    for j in reach:
+                        total = fma(masses[lane, j], work[used], total)
+                        used += one
+                    out[lane, k] += total
+
+
+@routine
+def _filter(taps: Floats, source: Floats, out: Floats, count: int) -> None:
+    a, b, c, d, e, f, g, h = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
+    for i in range(_padded(count)):
+        near = fma(a, source[i], fma(b, source[i + 1], fma(c, source[i + 2], fma(d, source[i + 3], out[i]))))
+        out[i] = near + fma(e, source[i + 4], fma(f, source[i + 5], fma(g, source[i + 6], h * source[i + 7])))
+
+
+@routine
+def _lattices(
+    later: Grid, earlier: Grid, parts: Floats, count: int, masses: Floats, out: Floats, work: Floats
+) -> None:
+    """Between lattices of one spacing, the mixture is one filter."""
+    step, sources, targets = later[4], later[3] - later[2], earlier[3] - earlier[2]
+    offset = later[0][later[2]] - earlier[0][earlier[2]]
+    least, most = sources, -targets  # of the taps, each a later index less an earlier one
+    for n in range(count):
+        least = min(least, max(math.ceil((parts[n, LOW] - offset) / step), 1 - targets))
+        most = max(most, min(math.floor((parts[n, HIGH] - offset) / step), sources - 1))
+    length = most - least + 1
+    if length <= 0 or sources == 0 or targets == 0:
+        return
+    room = _padded(length + _TAPS)
+    taps, sums, source = work[:room], work[room:], work[room + _padded(targets) :]
+    for i in range(room):
+        taps[i] = 0.0
+    for n in range(count):
+        a = max(math.ceil((parts[n, LOW] - offset) / step), least)
+        size = min(math.floor((parts[n, HIGH] - offset) / step), most) - a + 1
+        nearest, variance, part = offset - parts[n, MEAN], parts[n, VARIANCE], taps[a - least :]
+        for i in range(size):
+            sums[i] = nearest + step * (a + i)
+        _bell(sums, max(size, 0), parts[n, WEIGHT] / (ROOT_TWO_PI * math.sqrt(variance)), -0.5 / variance)
+        for i in range(size):
+            part[i] += sums[i]
+    for lane in range(masses.shape[0]):
+        for i in range(2 * _padded(targets) + room):
+            sums[i] = 0.0
+        given, inside = masses[lane, later[2] + max(least, 0) :], source[max(-least, 0) :]
+        for i in range(min(sources, targets + most) - max(least, 0)):
+            inside[i] = given[i]
+        for k in range(0, length, _TAPS):
+            if taps[k] != 0.0 or taps[k + _TAPS // 2] != 0.0 or taps[k + _TAPS - 1] != 0.0:
+                _filter(taps[k:], source[k:], sums, targets)
+        result = out[lane, earlier[2] :]
+        for i in range(targets):
+            result[i] += sums[i]
+
+
+@routine
+def _coarsely(
+    later: Grid, earlier: Grid, parts: Floats, law: Floats, masses: Floats, out: Floats, work: Floats
+) -> None:
+    """Wide normals, in three stages: a blur onto a coarse lattice, the rest of each, and a blur off it."""
+    count, lanes, third = parts.shape[0], masses.shape[0], parts[0, VARIANCE] / 3.0
+    reach, step = math.sqrt(2.0 * law[DEPTH] * third), math.pi * math.sqrt(third / (law[DEPTH] + 2.0))
+    blur, lean = np.empty((1, 5)), law[TILT] * third
+    blur[0, WEIGHT], blur[0, MEAN], blur[0, VARIANCE] = step, 0.0, third
+    blur[0, LOW], blur[0, HIGH] = -reach, reach + lean
+    for n in range(count):
+        parts[n, VARIANCE] -= 2.0 * third
+        parts[n, LOW] -= reach
+        parts[n, HIGH] += reach
+    starts = later[0][0] - reach - lean, earlier[0][0] - reach
+    ends = later[0][later[1] - 1] + reach, earlier[0][earlier[1] - 1] + reach + lean
+    a, b = int((ends[0] - starts[0]) / step) + 2, int((ends[1] - starts[1]) / step) + 2
+    x, y, on_x, on_y = np.empty(a), np.empty(b), np.zeros((lanes, a)), np.zeros((lanes, b))
+    for i in range(a):
+        x[i] = starts[0] + step * i
+    for i in range(b):
+        y[i] = starts[1] + step * i
+    zero = a - a  # not a constant, for which each routine would be compiled again
+    _pairs(later[0], x, (zero, later[1], zero, a), blur, zero, masses, on_x, work)
+    _lattices((x, a, zero, a, step), (y, b, zero, b, step), parts, count, on_x, on_y, work)
+    _pairs(y, earlier[0], (zero, b, zero, earlier[1]), blur, zero, on_y, out, work)
+
+
+@routine
+def step_back(
+    later: Grid, earlier: Grid, parts: Floats, count: int, law: Floats, masses: Floats, out: Floats, work: Floats
+) -> None:
+    """Add to `out` the expectation of `masses` under a mixture, whose variances rise. It spoils `parts`."""
+    if later[1] == 0 or earlier[1] == 0:
+        return
+    narrow, zero = count, count - count
+    if min(later[1], earlier[1]) > 256:
+        while narrow and parts[narrow - 1, VARIANCE] > (_WIDE * max(later[4], earlier[4])) ** 2:
+            narrow -= 1
+    if narrow < count:
+        _coarsely(later, earlier, parts[narrow:count], law, masses, out, work)
+    even = later[4] == earlier[4]
+    if even:
+        _lattices(later, earlier, parts, narrow, masses, out, work)
+    for n in range(narrow):
+        for ranges in (
+            (zero, later[2], zero, earlier[1]),
+            (later[3], later[1], zero, earlier[1]),
+            (later[2], later[3], zero, earlier[2] if even else earlier[3]),
+            (later[2], later[3], earlier[3], earlier[1]),
+        ):
+            if ranges[0] < ranges[1] and ranges[2] < ranges[3]:
+                _pairs(later[0], earlier[0], ranges, parts, n, masses, out, work)
