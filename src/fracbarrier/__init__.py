@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from fracbarrier._base.errors import AccuracyWarning, InputError
+    from fracbarrier._books.api import price_book
     from fracbarrier._contracts.contracts import Barrier, DoubleBarrier, Touch, Vanilla, ZeroCouponBond
+    from fracbarrier._fitting.hurst import estimate_hurst
     from fracbarrier._market.curves import Curve, VolCurve
     from fracbarrier._market.market import Market
     from fracbarrier._models.models import (
@@ -21,8 +23,38 @@ if _TYPE_CHECKING:
     )
     from fracbarrier._models.parts import Counterparty, Hedging, HullWhite, Jumps, Vasicek
     from fracbarrier._pricing.api import price
+    from fracbarrier._risk.api import greeks
+    from fracbarrier._simulation.api import fractional_paths, simulate
 
 __version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "Barrier",
+    "BlackScholes",
+    "Counterparty",
+    "Curve",
+    "DoubleBarrier",
+    "Fractional",
+    "Hedging",
+    "HullWhite",
+    "InputError",
+    "Jumps",
+    "Market",
+    "MixedFractional",
+    "SubMixedFractional",
+    "Touch",
+    "TwoFractional",
+    "Vanilla",
+    "Vasicek",
+    "VolCurve",
+    "ZeroCouponBond",
+    "estimate_hurst",
+    "fractional_paths",
+    "greeks",
+    "price",
+    "price_book",
+    "simulate",
+]
 
 _HOMES = {
     "_base.errors": "AccuracyWarning InputError",
@@ -40,7 +72,6 @@ _HOMES = {
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if not _TYPE_CHECKING:
-    __all__ = sorted(_HOME_OF)
 
     def __getattr__(name: str) -> object:
         if name not in _HOME_OF:

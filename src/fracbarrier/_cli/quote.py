@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from fracbarrier._base.display import cell
-from fracbarrier._base.errors import raise_first
+from fracbarrier._base.errors import InputError, raise_first
 from fracbarrier._cli import options
 from fracbarrier._cli.terminal import printable, progress_bar
 from fracbarrier._engines.choice import NAMES
@@ -35,7 +35,10 @@ def _result(outcome: Outcome, quantity: float) -> dict[str, Any]:
 @click.command(cls=options.FieldCommand)
 @options.market_option
 @click.option("--greeks", is_flag=True, help="Add the Greeks.")
-@click.option("--sensitivity", multiple=True, metavar="FIELD", help="Add the derivative by a field. Repeatable.")
+@click.option(
+    "--sensitivity", multiple=True, metavar="FIELD", help="Add the derivative by a field. Repeatable."
+)
+@click.option("--quantity", type=float, default=1.0, help="Signed number of contracts.  [default: 1]")
 @options.json_option
 @options.seed_option
 @options.threads_option
@@ -44,6 +47,7 @@ def command(
     market: Path | None,
     greeks: bool,
     sensitivity: tuple[str, ...],
+    quantity: float,
     as_json: bool,
     seed: int,
     threads: int | None,
@@ -55,6 +59,8 @@ def command(
     fracbarrier quote --type down-and-out --right call --strike 100 --barrier 90 --expiry 1 \\
         --spot 100 --rate 0.05 --model fractional --sigma-h 0.2 --hurst 0.75
     """
+    if not math.isfinite(quantity):
+        raise InputError(f"quantity is {quantity}, but must be a finite number")
     trade = options.trade_of(options.cells_of(flags), market)
     with limited_to(threads), progress_bar("pricing", 1) as progress:
         if greeks or sensitivity:
@@ -64,7 +70,7 @@ def command(
         else:
             outcome = evaluate(trade, Run(seed, progress))
     raise_first(outcome.remarks, ())
-    result = _result(outcome, trade.number("quantity", 0))
+    result = _result(outcome, quantity)
     if as_json:
         print(json.dumps(result))
         return

@@ -48,7 +48,9 @@ def _stretches(problem: Problem, before: Floats) -> _Stretches:
     place = np.arange(owner.size) - (np.cumsum(pieces) - pieces)[owner]
     origin, at = schedule.start[owner], first[owner] + place
     table = np.zeros((owner.size, 6))
-    table[:, END] = np.where(place + 1 == pieces[owner], schedule.end[owner], np.append(kinks, 0)[at]) - origin
+    table[:, END] = (
+        np.where(place + 1 == pieces[owner], schedule.end[owner], np.append(kinks, 0)[at]) - origin
+    )
     earliest = np.where(before[owner] > 0, 1e-27 * np.minimum(origin, table[:, END]), 1e-280)
     begin = np.where(place > 0, np.append(kinks, 0)[at - 1] - origin, earliest)
     table[:, SPAN], table[:, CROWDED] = np.log(table[:, END] / begin), place > 0
@@ -65,7 +67,9 @@ def _stretches(problem: Problem, before: Floats) -> _Stretches:
         if not rows.size:
             break
     earlier = np.cumsum(table[:, FATAL]) - table[:, FATAL]
-    return _Stretches(owner, table).take((table[:, SPAN] > 0) & (earlier == earlier[np.arange(owner.size) - place]))
+    return _Stretches(owner, table).take(
+        (table[:, SPAN] > 0) & (earlier == earlier[np.arange(owner.size) - place])
+    )
 
 
 def _trade_table(problem: Problem, moments: Moments) -> tuple[Floats, Floats]:
@@ -109,7 +113,9 @@ def _nodes(problem: Problem, stretches: _Stretches, counts: Ints, before: Floats
         middle, soon = np.maximum(origin + 0.5 * since, origin * (1.0 + 1e-15)), since < 1e-5 * origin
         rate = part.variance_rate(middle)
         variance[:] = np.where(soon, since * rate, variance - before[owner, None])
-        shift[:] = np.where(soon, since * (0.5 * rate - part.carry_rate(middle)), shift - shifted[owner, None])
+        shift[:] = np.where(
+            soon, since * (0.5 * rate - part.carry_rate(middle)), shift - shifted[owner, None]
+        )
     nodes[passage.VARIANCE_STEP : passage.SHIFT_STEP + 1] *= weights
     return nodes.reshape(5, -1)
 
@@ -142,7 +148,9 @@ def _block(problem: Problem, tolerance: Floats, effort: Ints | None, slopes: boo
     before, late = table[:, passage.BEFORE], np.flatnonzero(problem.terms.schedule.start > 0)
     if late.size:
         known[VALUE, late] += _late_start(problem.take(late), table[late])
-        known[ERROR, late] += 1e-14 * (problem.start + np.abs(table[:, passage.CASH : passage.AT_END + 1]).sum(axis=1))[late]
+        known[ERROR, late] += (
+            1e-14 * (problem.start + np.abs(table[:, passage.CASH : passage.AT_END + 1]).sum(axis=1))[late]
+        )
         known[BY_LOG:, late] = np.nan
     stretches = _stretches(problem, before)
     units = stretches.table[:, SIZE] + REACH * (1.0 + stretches.table[:, CROWDED])

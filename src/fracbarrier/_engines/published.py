@@ -19,19 +19,25 @@ from fracbarrier._kernels.types import Floats, Ints
 from fracbarrier._models.features import Feature, has
 from fracbarrier._models.problem import Problem
 
-MOST_DATES = 64
+MOST_DATES = 64  # of the boxes under pathwise dynamics
 
 
 def _by_boxes(problem: Problem, request: Request, value: Floats, effort: Ints) -> list[Remark]:
-    """Turn the discretely monitored trades' values, so far those of their vanillas, into their own."""
+    """Turn the values of discretely monitored trades with memory, so far their vanillas', into their own."""
     from fracbarrier._engines.formulas.boxes import Box
 
-    jobs = [(row, dates) for rows, table in problem.terms.by_dates() for row, dates in zip(rows, table, strict=True)]
+    memory = has(request.features, Feature.MEMORY)
+    jobs = [
+        (row, dates)
+        for rows, table in problem.terms.by_dates()
+        for row, dates in zip(rows, table, strict=True)
+        if memory[row]
+    ]
 
     def work(job: slice) -> Remark | None:
         row, dates = jobs[job.start]
         if dates.size > MOST_DATES:
-            text = f"monitoring has {dates.size:,} dates, but engine published takes {MOST_DATES} at most. Use auto"
+            text = f"monitoring has {dates.size:,} dates, but engine published takes {MOST_DATES} at most under pathwise dynamics. Use auto"
             return Remark("error", np.array([row]), text)
         box, tolerance = Box.of(problem.take(np.array([row])), dates), request.tolerance[row]
         frozen = None if request.effort is None else max(int(request.effort[row]), 1)
@@ -54,7 +60,18 @@ def solve(problem: Problem, request: Request) -> Solution:
         terms=problem.terms.decided(discrete, problem.terms.knock_in),
     )
     value, effort = formula(plain, moments)[VALUE], np.zeros(problem.size, np.int64)
-    remarks = _by_boxes(problem, request, value, effort) if discrete.any() else []
+    memory = discrete & has(request.features, Feature.MEMORY)
+    remarks = _by_boxes(problem, request, value, effort) if memory.any() else []
+    if (rows := np.flatnonzero(discrete & ~memory)).size:
+        # Without memory a box is a chain of integrals, one for each date.
+        from fracbarrier._engines import quadrature
+
+        tolerance = np.minimum(request.tolerance, 1e-6 * problem.spot)[rows]
+        frozen = None if request.effort is None else request.effort[rows]
+        chain = quadrature.solve(
+            problem.take(rows), Request(request.features[rows], tolerance, effort=frozen)
+        )
+        value[rows], effort[rows] = chain.value, chain.effort
     request.progress(problem.size)
     return Solution(value, np.zeros(problem.size), effort, remarks=remarks)
 
@@ -79,5 +96,5 @@ ENGINE = Engine(
         base.RATE_FACTOR,
         base.NONLINEAR,
     ),
-    tolerance=1e-5,  # of the box probabilities; the other formulas are good to rounding
+    tolerance=1e-4,  # of the box probabilities with memory
 )

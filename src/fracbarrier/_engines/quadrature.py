@@ -39,7 +39,9 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Floats, Floats, Floats]:
         cash[:, :-1] = np.diff(due, prepend=0.0, append=0.0)
     cash[:, -1] = -signed * terms.end_rebate
     with np.errstate(divide="ignore"):
-        lower, upper, strike = np.log([terms.lower, terms.upper, terms.strike] / start).clip(-_NOWHERE, _NOWHERE)
+        lower, upper, strike = np.log([terms.lower, terms.upper, terms.strike] / start).clip(
+            -_NOWHERE, _NOWHERE
+        )
     calls, zeros = terms.sign > 0, np.zeros(problem.size)
     columns = [jumps.log_mean, jumps.spread**2, calls & (terms.asset != 0), zeros, lower, upper]
     columns += [np.where(calls, strike, -_NOWHERE), np.where(calls, _NOWHERE, strike)]
@@ -78,14 +80,18 @@ def _block(problem: Problem, dates: Floats, tolerance: Floats, effort: Ints | No
     left_out = 0.02 * relative
     table[:, mixture.DEPTH] = np.log(times.shape[1] / left_out) - 1.0
     floor = size * (left_out + 4.0 * EPS * times.shape[1]) + known[ERROR]
-    levels = effort.copy() if effort is not None else (np.log10(1e-5 / relative) / 2.0).astype(np.int64).clip(1)
+    levels = (
+        effort.copy() if effort is not None else (np.log10(1e-5 / relative) / 2.0).astype(np.int64).clip(1)
+    )
 
     def at(rows: Ints, chosen: Ints) -> Floats:
         part = problem if rows.size == problem.size else problem.take(rows)
         return _survivors(part, times[rows], table[rows], totals[rows], chosen)
 
     out = np.full((5, problem.size), np.nan)
-    rows = np.flatnonzero(totals[:, stages.JUMPS, -1] * np.maximum(1.0 + problem.jumps.size, 1.0) < _MOST_JUMPS)
+    rows = np.flatnonzero(
+        totals[:, stages.JUMPS, -1] * np.maximum(1.0 + problem.jumps.size, 1.0) < _MOST_JUMPS
+    )
     coarse = None if effort is not None else at(rows, levels[rows] - 1)[0]
     while rows.size:
         value, once, twice, blurred = at(rows, levels[rows])

@@ -173,7 +173,14 @@ def _coarsely(
 
 @routine
 def step_back(
-    later: Grid, earlier: Grid, parts: Floats, count: int, law: Floats, masses: Floats, out: Floats, work: Floats
+    later: Grid,
+    earlier: Grid,
+    parts: Floats,
+    count: int,
+    law: Floats,
+    masses: Floats,
+    out: Floats,
+    work: Floats,
 ) -> None:
     """Add to `out` the expectation of `masses` under a mixture, whose variances rise. It spoils `parts`."""
     if later[1] == 0 or earlier[1] == 0:

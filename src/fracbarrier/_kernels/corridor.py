@@ -45,7 +45,10 @@ def _above(
 
 @routine
 def _add_band(
-    band: tuple[float, float, float, float], barriers: tuple[float, float], moments: tuple[float, float, float], out: Floats
+    band: tuple[float, float, float, float],
+    barriers: tuple[float, float],
+    moments: tuple[float, float, float],
+    out: Floats,
 ) -> None:
     """Add the value, to surviving paths, of asset exp(y) + cash on low < y < high."""
     low, high, asset, cash = band
@@ -68,7 +71,9 @@ def _add_band(
         power = -2.0 * mirrored * drift / variance
         sizes = abs(assets) + abs(cashes) + abs(a[2]) + abs(a[3]) + abs(b[2]) + abs(b[3])
         out[0] += value
-        out[1] += EPS * (1.0 + abs(drift) + abs(discount)) * bond * (24.0 * sizes + 4.0 * (abs(a[4]) + abs(b[4])))
+        out[1] += (
+            EPS * (1.0 + abs(drift) + abs(discount)) * bond * (24.0 * sizes + 4.0 * (abs(a[4]) + abs(b[4])))
+        )
         out[1] += 4.0 * EPS * abs(power * value)
         out[2] += (1.0 - 2.0 * mirrored) * slope + power * value
         out[3] += slope + bend + power * (power * value - 2.0 * slope)
@@ -78,7 +83,13 @@ def _add_band(
 
 
 @routine
-def _add_hits(rebate: float, barriers: tuple[float, float], moments: tuple[float, float, float], share: float, out: Floats) -> None:
+def _add_hits(
+    rebate: float,
+    barriers: tuple[float, float],
+    moments: tuple[float, float, float],
+    share: float,
+    out: Floats,
+) -> None:
     """Add cash paid at the first touch, which comes within this share of the horizon."""
     carry, variance, discount = moments[0] * share, moments[1] * share, moments[2] * share
     width = barriers[1] - barriers[0]
@@ -96,7 +107,9 @@ def _add_hits(rebate: float, barriers: tuple[float, float], moments: tuple[float
                 hit = imaginary_hit(b, drift, variance, discount, offset)
             scale, power = turn * rebate, (1.0 - turn) * drift / variance
             by_drift = hit[3] + offset / variance * hit[0]
-            by_variance = -0.5 * (b * hit[1] + drift * hit[3] + 2.0 * drift * offset / variance * hit[0]) / variance
+            by_variance = (
+                -0.5 * (b * hit[1] + drift * hit[3] + 2.0 * drift * offset / variance * hit[0]) / variance
+            )
             out[0] += scale * hit[0]
             out[1] += rebate * EPS * ((24.0 + 4.0 * abs(power)) * abs(hit[0]) + 4.0 * (1.0 - b) * abs(hit[1]))
             out[2] -= scale * side * (turn * hit[1] + power * hit[0])

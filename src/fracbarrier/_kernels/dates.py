@@ -52,7 +52,15 @@ def _box(
 
 @routine
 def _claims(
-    trade: Floats, totals: Floats, table: Floats, g: int, x: Floats, size: int, parts: Floats, count: int, out: Floats
+    trade: Floats,
+    totals: Floats,
+    table: Floats,
+    g: int,
+    x: Floats,
+    size: int,
+    parts: Floats,
+    count: int,
+    out: Floats,
 ) -> None:
     """What a stage pays that its grid does not hold: cash on its earlier dates, and all that is due at expiry."""
     first, last = int(table[g, FIRST]), int(table[g + 1, FIRST]) - 1

@@ -49,7 +49,9 @@ def _paid_share(solvency: float, credit: Floats) -> float:
 
 
 @routine
-def _panels(ends: tuple[float, float, float, float], longest: float, turn: float, sharp: float, x: Floats, w: Floats) -> int:
+def _panels(
+    ends: tuple[float, float, float, float], longest: float, turn: float, sharp: float, x: Floats, w: Floats
+) -> int:
     """Gauss nodes on panels that break at the middle two `ends`, and shrink to `sharp` towards `turn`."""
     count, at = 0, ends[0]
     while at < ends[3]:
@@ -76,7 +78,7 @@ def _turn(values: Floats, x: Floats, count: int, waves: Floats, slope: float) ->
 def roll_waves(
     trade: Floats, totals: Floats, loads: Floats, credit: Floats, waves: Floats, samples: Floats, fit: Floats
 ) -> tuple[float, bool]:
-    """One trade's value, and whether a step was blurred. The trade must have some variance.
+    """One trade's value, and whether a step was blurred. It is NaN if the trade has no variance.
 
     `loads` is the running total of Cov(Z, X). `fit` takes a function's values at the `samples` of Z to the
     real and imaginary parts of its amplitudes on the `waves`.
@@ -85,13 +87,18 @@ def roll_waves(
     table, parts = np.empty((dates + 1, 8)), table_for(0.0, trade)
     stages, most, blurred = plan(trade, totals, parts, table)
     most, g, last = 4 * most + 4000, stages - 1, int(table[1, FIRST]) - 1
+    if stages == 1:
+        return np.nan, blurred
     if not table[last, ALIVE_FROM] < 0.0 < table[last, ALIVE_TO]:
         return 0.0, blurred
     x, y, weights, work = np.empty(most), np.empty(most), np.empty(most), scratch_for(most)
     masses, values, zero = np.zeros((lanes, most)), np.empty((lanes, most)), most - most
 
     moved = totals[MEAN, dates - 1] - totals[MEAN, int(table[g, FIRST])]
-    low, high = max(table[dates - 1, ALIVE_FROM], table[g, LEFT]), min(table[dates - 1, ALIVE_TO], table[g, RIGHT])
+    low, high = (
+        max(table[dates - 1, ALIVE_FROM], table[g, LEFT]),
+        min(table[dates - 1, ALIVE_TO], table[g, RIGHT]),
+    )
     ends, scale = (low, trade[PAID_FROM] - moved, trade[PAID_TO] - moved, high), 3.0 / trade[DENSITY]
     slope = credit[SLOPE] if credit[SLOPE] != 0.0 else 1e-100
     longest, turn = scale * math.sqrt(table[g, STEP_VARIANCE]), -credit[SOLVENCY] / slope - moved

@@ -20,9 +20,21 @@ from fracbarrier._kernels.types import Floats
 WIDTH = 128
 INPUTS, OUTPUTS = 13, 7
 # Where each row of the work table starts. SIDE is 1 for a barrier below, -1 above, and 0 for none.
-START, STRIKE, BARRIER, SIDE, SIGN, ASSET, CASH, KNOCK_IN, HIT_REBATE, END_REBATE, CARRY, VARIANCE, DISCOUNT = range(
-    0, INPUTS * WIDTH, WIDTH
-)
+(
+    START,
+    STRIKE,
+    BARRIER,
+    SIDE,
+    SIGN,
+    ASSET,
+    CASH,
+    KNOCK_IN,
+    HIT_REBATE,
+    END_REBATE,
+    CARRY,
+    VARIANCE,
+    DISCOUNT,
+) = range(0, INPUTS * WIDTH, WIDTH)
 # The value, a bound on its rounding error, and its derivatives by ln(start), once and twice, and by the last three.
 VALUE, ERROR, BY_LOG, BY_LOG_TWICE, BY_CARRY, BY_VARIANCE, BY_DISCOUNT = range(
     INPUTS * WIDTH, (INPUTS + OUTPUTS) * WIDTH, WIDTH
@@ -79,14 +91,21 @@ def _payoff(work: Floats, i: int, slopes: bool) -> None:
 
     # Parts that pay the asset, and cash, on the paths themselves and on their images.
     assets = forward * (whole + plain_k * _step(z_k - tilt) + at_b * _step(z_b - tilt))
-    asset_tails = asset * (plain_k * strike * g_k * _tail(z_k - tilt) + at_b * barrier * g_b * _tail(z_b - tilt))
-    cashes = bond * (cash * (whole + plain_k * _step(z_k) + at_b * _step(z_b)) + rebate * (1.0 - knock_in - flip * _step(z_b)))
+    asset_tails = asset * (
+        plain_k * strike * g_k * _tail(z_k - tilt) + at_b * barrier * g_b * _tail(z_b - tilt)
+    )
+    cashes = bond * (
+        cash * (whole + plain_k * _step(z_k) + at_b * _step(z_b))
+        + rebate * (1.0 - knock_in - flip * _step(z_b))
+    )
     cash_tails = plain_k * cash * g_k * _tail(z_k) + cash_b * g_b * _tail(z_b)
     mirrored = (at_k * _step(y_k - tilt) + at_b * _step(y_b - tilt)) * weight * (barrier / start) ** 2
     image_assets = forward * mirrored + asset * (
         at_k * strike * h_k * _tail(y_k - tilt) + at_b * barrier * g_b * _tail(y_b - tilt)
     )
-    image_cashes = bond * weight * (cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b))
+    image_cashes = (
+        bond * weight * (cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b))
+    )
     image_cashes += at_k * cash * h_k * _tail(y_k) + cash_b * g_b * _tail(y_b)
     image = image_assets + image_cashes
     value = (assets + cashes) + (asset_tails + cash_tails) - image
@@ -101,7 +120,9 @@ def _payoff(work: Floats, i: int, slopes: bool) -> None:
     reach = 1.0 + abs(drift) + abs(discount)
     jumps = g_k * abs(paid_k) + g_b * abs(paid_b) + abs(image) * smaller(abs(drift) * per_s, 1e3)
     far = smaller(larger(smaller(z_k * z_k, z_b * z_b), 8.0), 1500.0)
-    work[ERROR + i] = EPS * (8.0 * reach * sizes + (far + 8.0 * reach) * edges + 4.0 * reach * per_s * jumps) + 1e-280
+    work[ERROR + i] = (
+        EPS * (8.0 * reach * sizes + (far + 8.0 * reach) * edges + 4.0 * reach * per_s * jumps) + 1e-280
+    )
     if slopes:
         density = side * per_s / ROOT_TWO_PI
         own = assets + asset_tails + density * (plain_k * paid_k * g_k + paid_b * g_b)
@@ -111,7 +132,9 @@ def _payoff(work: Floats, i: int, slopes: bool) -> None:
         own_bend = density * (
             plain_k * g_k * (paid_k * z_k * turn - cash) + g_b * (paid_b * z_b * turn - cash_b)
         )
-        other_bend = density * (at_k * h_k * (paid_k * y_k * turn - cash) + g_b * (paid_b * y_b * turn - cash_b))
+        other_bend = density * (
+            at_k * h_k * (paid_k * y_k * turn - cash) + g_b * (paid_b * y_b * turn - cash_b)
+        )
         power = 1.0 - 2.0 * work[CARRY + i] * per_variance
         gap = -2.0 * side * b * per_variance * image
         work[BY_LOG + i] = own - power * image + other
@@ -157,11 +180,18 @@ def solve_table(work: Floats, count: int, slopes: bool) -> None:
         _, b, variance, drift = _geometry(work, i)
         real = root_squared(drift, variance, work[DISCOUNT + i]) >= 0.0
         imaginary += not real
-        _add_hit(work, i, select(real, work[HIT_REBATE + i], 0.0), real_hit(b, drift, variance, work[DISCOUNT + i], 0.0))
+        _add_hit(
+            work,
+            i,
+            select(real, work[HIT_REBATE + i], 0.0),
+            real_hit(b, drift, variance, work[DISCOUNT + i], 0.0),
+        )
     for i in range(count if imaginary else 0):
         _, b, variance, drift = _geometry(work, i)
         if root_squared(drift, variance, work[DISCOUNT + i]) < 0.0:
-            _add_hit(work, i, work[HIT_REBATE + i], imaginary_hit(b, drift, variance, work[DISCOUNT + i], 0.0))
+            _add_hit(
+                work, i, work[HIT_REBATE + i], imaginary_hit(b, drift, variance, work[DISCOUNT + i], 0.0)
+            )
 
 
 @kernel

@@ -25,7 +25,10 @@ def components(mean: float, variance: float, jumps: float, law: Floats, out: Flo
     if jumps > 0.0:
         tilted, log_jumps = jumps * math.exp(boost), math.log(jumps)
         fewest, most = min(jumps, tilted), max(jumps, tilted)
-        first, last = int(max(fewest - 11.0 * math.sqrt(fewest), 0.0)), int(most + 11.0 * math.sqrt(most)) + 24
+        first, last = (
+            int(max(fewest - 11.0 * math.sqrt(fewest), 0.0)),
+            int(most + 11.0 * math.sqrt(most)) + 24,
+        )
     count = 0
     for n in range(first, last + 1):
         log_weight = n * log_jumps - jumps - math.lgamma(n + 1.0) if n else -jumps

@@ -44,7 +44,9 @@ def _flux(gap: float, variance: float, variance_step: float, shift_step: float) 
 
 
 @routine
-def _kernel_row(variance: Floats, shift: Floats, nodes: Floats, at: int, gap: float, row: Floats, count: int) -> None:
+def _kernel_row(
+    variance: Floats, shift: Floats, nodes: Floats, at: int, gap: float, row: Floats, count: int
+) -> None:
     now, level = nodes[VARIANCE, at], nodes[SHIFT, at] + gap
     variance_step, shift_step, least = nodes[VARIANCE_STEP, at], nodes[SHIFT_STEP, at], 1e-13 * now
     for j in range(count):
@@ -85,7 +87,9 @@ def _sources(trade: Floats, nodes: Floats, first: int, count: int, level: float,
 
 
 @routine
-def _gains(trade: Floats, nodes: Floats, first: int, count: int, level: float, side: float, out: Floats) -> None:
+def _gains(
+    trade: Floats, nodes: Floats, first: int, count: int, level: float, side: float, out: Floats
+) -> None:
     """What a hit at each node gains, and its chance of being beyond a barrier when they stop being live."""
     variance, shift, discount = nodes[VARIANCE, first:], nodes[SHIFT, first:], nodes[DISCOUNT, first:]
     gain, beyond = out[0], out[1]
@@ -151,7 +155,9 @@ def march(trades: Floats, nodes: Floats, starts: Ints, lanes: int, out: Floats) 
             for lane in range(lanes):
                 out[lane, trade_at] += _dot(gains[k, 0], masses[k, lane], count)
             crossed += _dot(gains[k, 1], masses[k, 0], count)
-            beyond += ndtr((1 - 2 * k) * (trade[k] + trade[LIVE_SHIFT]) / math.sqrt(trade[LIVE_VARIANCE] + 1e-300))
+            beyond += ndtr(
+                (1 - 2 * k) * (trade[k] + trade[LIVE_SHIFT]) / math.sqrt(trade[LIVE_VARIANCE] + 1e-300)
+            )
             for i in range(count):
                 largest = larger(largest, abs(gains[k, 0, i]))
                 size += abs(gains[k, 0, i] * masses[k, 0, i])

@@ -3,7 +3,7 @@
 The price is four boxes in the log-prices on the dates and the writer's log-assets, under the measures
 tilted by 1, S, V and SV (Liu, "Valuation of vulnerable barrier options in a mixed fractional Brownian
 motion environment", corrected). Written under one measure they are one integral, which is taken by Genz's
-conditioning (doi 10.1080/10618600.1992.10477010) on scrambled Sobol points. It holds for either dynamics.
+conditioning (doi 10.1080/10618600.1992.10477010) on scrambled Sobol points.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from fracbarrier._kernels.types import Floats
 from fracbarrier._models.noises import BROWNIAN
 from fracbarrier._models.problem import Problem
 
-_SCRAMBLES, _BLOCK, _MOST_BLOCKS = 8, 4096, 64
+_SCRAMBLES, _BLOCK, _MOST_BLOCKS = 8, 4096, 16
 
 
 def joint_law(problem: Problem, times: Floats) -> tuple[Floats, Floats]:
@@ -40,7 +40,7 @@ def joint_law(problem: Problem, times: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Box:
-    """Where one trade's log-prices must lie for it to pay `asset * exp(x) + cash`, in today's money."""
+    """Where one trade's log-prices must lie, that at expiry first, for it to pay `asset * exp(x) + cash`, in today's money."""
 
     mean: Floats
     covariance: Floats
@@ -65,25 +65,31 @@ class Box:
         else:
             high[-1] = min(high[-1], strike)
         amounts = bond * terms.asset[0] * start, bond * terms.cash[0]
-        return cls(*joint_law(problem, times), low, np.maximum(low, high), *amounts, level, problem.credit.recovery[0])
+        # Expiry first and then by halving, so that the first coordinates of a point matter most.
+        back = np.arange(times.size)[::-1]
+        order = np.argsort(-np.where(back, back & -back, times.size), kind="stable")
+        (mean, covariance), both = joint_law(problem, times), np.append(order, times.size)
+        edges = low[order], np.maximum(low, high)[order]
+        return cls(
+            mean[both], covariance[np.ix_(both, both)], *edges, *amounts, level, problem.credit.recovery[0]
+        )
 
     def _integrand(self, factor: Floats, points: Floats) -> Floats:
-        """The integrand at uniform points. Cash and asset each use their own measure, so it stays bounded."""
-        last, total = self.low.size - 1, np.zeros(points.shape[1])
-        for tilt, amount in ((0.0, self.cash), (1.0, self.asset)):
-            mean = self.mean + tilt * self.covariance[last]
-            chance, normals = np.ones(points.shape[1]), np.empty(points.shape)
-            for k in range(last + 1):
-                centre = mean[k] + factor[k, :k] @ normals[:k]
-                below, above = (ndtr((edge[k] - centre) / factor[k, k]) for edge in (self.low, self.high))
-                chance *= above - below
-                normals[k] = ndtri((below + points[k] * (above - below)).clip(1e-300, 1.0 - 1e-16))
-            assets, rest = mean[-1] + factor[-1, :-1] @ normals, factor[-1, -1]
-            solvency = (assets - self.level) / rest
-            share = ndtr(solvency) + self.recovery * np.exp(assets + 0.5 * rest**2 + log_ndtr(-solvency - rest))
-            growth = np.exp(tilt * (self.mean[last] + 0.5 * self.covariance[last, last]))
-            total += amount * growth * chance * share
-        return total
+        """The integrand at uniform points. A call is taken under the asset's measure, where it is bounded."""
+        tilt = float(self.asset > 0)
+        mean, chance, normals = self.mean + tilt * self.covariance[0], 1.0, np.empty(points.shape)
+        for k, uniform in enumerate(points):
+            centre = mean[k] + factor[k, :k] @ normals[:k]
+            below, above = (ndtr((edge[k] - centre) / factor[k, k]) for edge in (self.low, self.high))
+            chance = chance * (above - below)
+            normals[k] = ndtri((below + uniform * (above - below)).clip(1e-300, 1.0 - 1e-16))
+        assets, rest = mean[-1] + factor[-1, :-1] @ normals, factor[-1, -1]
+        solvency = (assets - self.level) / rest
+        share = ndtr(solvency) + self.recovery * np.exp(assets + 0.5 * rest**2 + log_ndtr(-solvency - rest))
+        final = mean[0] + factor[0, 0] * normals[0]
+        weight = tilt * (self.mean[0] + 0.5 * self.covariance[0, 0] - final)
+        paid: Floats = chance * share * (self.asset * np.exp(final + weight) + self.cash * np.exp(weight))
+        return paid
 
     def worth(self, tolerance: float, seed: int, blocks: int | None) -> tuple[float, float, int]:
         """The value, three standard errors, and the blocks of points used, which `blocks` fixes if given."""
