@@ -1,0 +1,84 @@
+"""`price_book`."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._books.frames import beside_pandas, is_pandas
+from fracbarrier._books.loading import MarketLike, open_book
+from fracbarrier._books.reading import Reading
+from fracbarrier._books.results import number_columns, own_names, result_columns, result_frame
+from fracbarrier._books.running import Job, priced_chunks
+from fracbarrier._files.spelling import Spelling
+from fracbarrier._files.writing import number_types
+from fracbarrier._kernels.threads import limited_to
+from fracbarrier._pricing.api import checked_seed
+
+
+def price_book(
+    book: Any,
+    market: MarketLike = None,
+    *,
+    greeks: bool = False,
+    sensitivity: str | Sequence[str] = (),
+    engine: str | None = None,
+    tolerance: float | None = None,
+    seed: int | None = 0,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    valuation_date: date | str | None = None,
+    day_count: str | None = None,
+    calendar: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    excel_dates: bool = False,
+    sheet: str | None = None,
+) -> Any:
+    """Price a table of trades: a file's path, or a Polars or pandas frame.
+
+    `market` is a market file's path, or a `Market`. The result is a frame of the same kind (Polars for
+    a path) with the book's own columns and then `value`, `error`, `engine_used`, `position`, `status` and
+    `message`. A bad row gets the status `error`, and the others are still priced. A book that cannot be
+    read at all raises `InputError`. Each keyword is the flag of that name of `fracbarrier price`.
+    """
+    if threads is not None and (type(threads) is not int or threads < 1):
+        raise InputError(f"threads is {threads!r:.60}, but must be a whole number, 1 or more")
+    settings = {
+        "engine": engine,
+        "tolerance": tolerance,
+        "valuation_date": valuation_date,
+        "day_count": day_count,
+        "calendar": calendar,
+    }
+    reading = Reading(
+        {name: str(value) for name, value in settings.items() if value is not None},
+        Spelling(encoding, decimal, date_order, excel_dates, sheet),
+    )
+    job = Job.of(checked_seed(seed), greeks, [sensitivity] if isinstance(sensitivity, str) else sensitivity)
+    opened = open_book(book, market, reading)
+    for notice in [*opened.table.notices, *opened.market.notices]:
+        warnings.warn(notice, stacklevel=2)
+    from_file = isinstance(book, str | os.PathLike)
+    make = result_frame if from_file else result_columns
+    with limited_to(threads):
+        result = pl.concat(
+            [make(*part, job.columns) for part in priced_chunks(opened, job, scheduler=scheduler)]
+        )
+    if from_file:
+        return result.cast(dict(number_types([result], number_columns(opened, job.columns))))
+
+    stale, columns = opened.layout.stale, opened.table.columns
+    renamed = own_names([column for column in columns if column not in stale], job.columns)
+    names = [
+        None if c in stale else renamed.get(c, own) for c, own in zip(columns, book.columns, strict=True)
+    ]
+    if is_pandas(book):
+        return beside_pandas(book, names, result)
+    own = [column.alias(name) for column, name in zip(book, names, strict=True) if name is not None]
+    return pl.DataFrame([*own, *result])

@@ -1,0 +1,177 @@
+"""A book, or a chunk of one, that is ready to be priced."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.catalogue import TYPES
+from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._base.fields import squeeze
+from fracbarrier._base.trades import Trades
+from fracbarrier._books.column import SHARED, Column
+from fracbarrier._books.dating import settle_dates
+from fracbarrier._books.layout import Layout
+from fracbarrier._books.market_file import MarketFile
+from fracbarrier._books.merging import Batch, batches_of, fill_from
+from fracbarrier._books.rows import Rows
+from fracbarrier._files.cells import Cells, Parsed, as_text
+from fracbarrier._files.table import SPACES, Chunk, Table
+from fracbarrier._kernels.types import Floats
+from fracbarrier._pricing.outcome import Outcome
+
+__all__ = ["Batch", "Book", "Opened"]
+
+_STATUS = {"note": 0, "warning": 1, "error": 2}
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A book whose header and market have been read. `inputs` are files that must not be overwritten."""
+
+    table: Table
+    layout: Layout
+    cells: Cells
+    market: MarketFile
+    inputs: list[Path]
+
+    @property
+    def notices(self) -> list[str]:
+        others = ", ".join(f"{name:.40}" for name in self.layout.others if not name.lower().startswith("x_"))
+        mine = ", ".join(f"{name:.40}" for name in self.layout.others if name.lower().startswith("x_"))
+        passed = (
+            [f"columns passed through: {', '.join(filter(None, (others, mine)))}"]
+            if self.layout.others
+            else []
+        )
+        return [*self.table.notices, *self.market.notices, *passed]
+
+    @property
+    def has_credit(self) -> bool:
+        """Whether any row can have a counterparty, which decides the result's columns before a row is read."""
+        sources = self.layout.sources
+        named = "counterparty" in sources and bool(self.market.counterparties)
+        return named or self.market.has_credit or any(name.startswith("counterparty.") for name in sources)
+
+
+class Book:
+    """A row that could not be read has an error among `remarks`, and is in none of the `batches`.
+
+    `frame` holds the book's own columns. `first` counts the rows in the chunks before this one.
+    """
+
+    def __init__(self, opened: Opened, chunk: Chunk, first: int = 0) -> None:
+        rows = Rows(chunk, opened.layout, opened.cells)
+        fill_from(opened.market, rows)
+        settle_dates(rows)
+        self.opened, self.first, self.lines = opened, first, chunk.lines
+        self.name, self.notices, self.inputs = opened.table.name, opened.notices, opened.inputs
+        self.size, self.frame = rows.size, rows.frame.drop(opened.layout.stale)
+        self.batches: list[Batch] = batches_of(rows)
+        self.remarks = [remark for remark in rows.remarks if remark.rows.size]
+        quantity = rows.column("quantity")
+        self.quantity: Floats = np.where(quantity.given, quantity.numbers, 1.0)
+        self._names = rows.names
+        self._words = {name: rows.columns.get(name) for name in ("type", "model", "currency")}
+
+    @cached_property
+    def ids(self) -> pl.Series:
+        """Each row's own id, or null."""
+        source = self.opened.layout.sources.get("id")
+        if source is None:
+            return pl.repeat(None, self.size, dtype=pl.String, eager=True)
+        return as_text(self.frame[source]).str.strip_chars(SPACES).replace("", None)
+
+    def label(self, name: str) -> pl.Series:
+        """Each row's `underlying`, `counterparty` or `currency`, as the market file spells it, or null."""
+        texts, codes = self._names.get(name, ([""], np.zeros(self.size, np.intp)))
+        market = self.opened.market
+        find = {"underlying": market.underlying_named, "counterparty": market.counterparty_named}
+        spelt = [find.get(name, str.upper)(text) or text or None for text in texts]
+        own = pl.Series(name, spelt, pl.String).gather(codes)
+        return own.fill_null(_shared_words(word)) if (word := self._words.get(name)) else own
+
+    @cached_property
+    def labels(self) -> pl.DataFrame:
+        """Each row's id, underlying, counterparty, currency, type and model."""
+        kind, model = (self._words[name] or Column.empty(self.size) for name in ("type", "model"))
+        numbers = pl.int_range(self.first + 1, self.first + self.size + 1, eager=True).cast(pl.String)
+        return pl.DataFrame(
+            {
+                "id": self.ids.fill_null(numbers),
+                **{name: self.label(name) for name in ("underlying", "counterparty", "currency")},
+                "type": pl.Series([*TYPES, None]).gather(
+                    np.where(kind.given, kind.numbers, -1).astype(np.int64)
+                ),
+                "model": _shared_words(model).fill_null("black-scholes"),
+            }
+        )
+
+    def column(self, name: str) -> str | None:
+        """The book's spelling of a column, if it has it."""
+        return next((column for column in self.frame.columns if squeeze(column) == squeeze(name)), None)
+
+    def numbers(self, name: str) -> Parsed:
+        """The numbers in a column that is not a field, such as `price`."""
+        column = self.column(name)
+        if column is None:
+            raise InputError(f"{self.name} has no column {name}")
+        cells = self.opened.cells
+        return Cells(cells.table, {*cells.columns, column}).numbers(self.frame[column])
+
+    def price(self, pricer: Callable[[Trades], Outcome]) -> Outcome:
+        return self.merged((batch, pricer(batch.trades)) for batch in self.batches)
+
+    def merged(self, parts: Iterable[tuple[Batch, Outcome]]) -> Outcome:
+        """The outcome of the whole, in row order, with the remarks made on reading."""
+        outcome = Outcome.blank(self.size)
+        outcome.remarks += self.remarks
+        for batch, part in parts:
+            outcome.put(batch.rows, part)
+        return outcome
+
+    def verdicts(self, remarks: Iterable[Remark]) -> tuple[pl.Series, pl.Series]:
+        """Each row's `status` and `message`. A failed row tells only its errors, after its place."""
+        remarks = [remark for remark in remarks if remark.rows.size]
+        levels = np.zeros(self.size, np.uint8)
+        for remark in remarks:
+            levels[remark.rows] = np.maximum(levels[remark.rows], _STATUS[remark.level])
+        status = pl.Series("status", ["ok", "warning", "error"]).gather(levels)
+        message = pl.repeat(None, self.size, dtype=pl.String, eager=True).alias("message")
+        if not remarks:
+            return status, message
+        said = pl.concat([_texts(remark) for remark in remarks])
+        failed = pl.Series(levels == _STATUS["error"])
+        said = said.filter(said["error"] | ~failed.gather(said["row"]))
+        if said["row"].n_unique() < said.height:
+            said = (
+                said.unique(["row", "text"], maintain_order=True)
+                .group_by("row")
+                .agg(pl.col("text").str.join("; "))
+            )
+        said = said.sort("row")
+        rows = said["row"]
+        said = said.with_columns(
+            line=self.lines[rows.to_numpy()], id=self.ids.gather(rows), failed=failed.gather(rows)
+        )
+        place = pl.format(
+            self.opened.table.unit + " {}{}: ",
+            "line",
+            pl.format(" (id {})", pl.col("id").str.head(60)).fill_null(""),
+        )
+        texts = said.select(pl.when("failed").then(place).otherwise(pl.lit("")) + pl.col("text")).to_series()
+        return status, message.scatter(rows, texts)
+
+
+def _shared_words(column: Column) -> pl.Series:
+    return pl.Series([*[None] * SHARED, *column.shared], dtype=pl.String).gather(column.kinds)
+
+
+def _texts(remark: Remark) -> pl.DataFrame:
+    rows = pl.DataFrame({"row": remark.rows.astype(np.int64)}).with_columns(error=remark.level == "error")
+    if isinstance(remark.text, str):
+        return rows.with_columns(text=pl.lit(remark.text))
+    return rows.with_columns(text=pl.Series([remark.say(k) for k in range(rows.height)], dtype=pl.String))

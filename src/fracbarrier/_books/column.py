@@ -1,0 +1,85 @@
+"""One field over many rows, where some hold a number, some share a curve or a word, and some hold nothing."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._kernels.types import Floats, Ints, Mask
+
+EMPTY, NUMBER, SHARED = range(3)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A row's kind is `EMPTY`, `NUMBER`, or `SHARED` plus a place in `shared`. Rows of one kind can be batched."""
+
+    kinds: Ints
+    numbers: Floats
+    shared: tuple[Any, ...] = ()
+
+    @classmethod
+    def empty(cls, size: int) -> "Column":
+        return cls(np.zeros(size, np.int32), np.zeros(size))
+
+    @classmethod
+    def of_numbers(cls, numbers: Floats, given: Mask) -> "Column":
+        return cls(given.astype(np.int32), numbers)
+
+    @classmethod
+    def coded(cls, values: Sequence[Any], codes: Ints) -> "Column":
+        """The column whose row k holds `values[codes[k]]`: None, a number, or something to share."""
+        places: dict[Any, int] = {}
+        kinds, numbers = np.zeros(len(values), np.int32), np.zeros(len(values))
+        for k, value in enumerate(values):
+            if isinstance(value, int | float):
+                kinds[k], numbers[k] = NUMBER, value
+            elif value is not None:
+                kinds[k] = places.setdefault(value, SHARED + len(places))
+        return cls(kinds[codes], numbers[codes], tuple(places))
+
+    @property
+    def given(self) -> Mask:
+        result: Mask = self.kinds != EMPTY
+        return result
+
+    def holds(self, *values: Any) -> Mask:
+        """The rows that share one of these values."""
+        table = np.array([False] * SHARED + [value in values for value in self.shared])
+        return table[self.kinds]
+
+    def at(self, row: int) -> Any:
+        kind = self.kinds[row]
+        return None if kind == EMPTY else self.numbers[row] if kind == NUMBER else self.shared[kind - SHARED]
+
+    def without(self, rows: Mask) -> "Column":
+        return Column(np.where(rows, EMPTY, self.kinds), self.numbers, self.shared) if rows.any() else self
+
+    def over(self, other: "Column") -> "Column":
+        """This column, with its empty rows taken from another."""
+        given = self.given
+        if given.all():
+            return self
+        places = {value: SHARED + k for k, value in enumerate(self.shared)}
+        moved = [EMPTY, NUMBER, *(places.setdefault(value, SHARED + len(places)) for value in other.shared)]
+        kinds = np.where(given, self.kinds, np.array(moved, np.int32)[other.kinds])
+        return Column(kinds, np.where(given, self.numbers, other.numbers), tuple(places))
+
+
+def groups(rows: Ints, keys: Iterable[Ints]) -> Iterator[Ints]:
+    """These rows, in rising groups that agree on every key. Keys are whole numbers from 0, one for every row."""
+    if not rows.size:
+        return
+    combined, span = np.zeros(rows.size, np.int64), 1
+    for key in keys:
+        key = key if key.size == rows.size else key[rows]
+        if key.min() != (top := int(key.max())):
+            if span * (top + 1) >= 2**62:
+                combined, span = np.unique(combined, return_inverse=True)[1], rows.size
+            combined, span = combined * (top + 1) + key, span * (top + 1)
+    if span == 1:
+        yield rows
+        return
+    order = np.argsort(combined.astype(np.uint16) if span <= 2**16 else combined, kind="stable")
+    yield from np.split(rows[order], np.flatnonzero(np.diff(combined[order])) + 1)

@@ -1,0 +1,126 @@
+"""Dates become years, and `daily`, `weekly` and `monthly` become monitoring dates."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._base.catalogue import FIELDS, MOST_YEARS
+from fracbarrier._base.errors import InputError
+from fracbarrier._base.fields import DATES_PER_YEAR, dates_in
+from fracbarrier._base.trades import failed_rows
+from fracbarrier._books.column import SHARED, Column, groups
+from fracbarrier._books.layout import DATING
+from fracbarrier._books.rows import Rows
+from fracbarrier._contracts.rules import MONITORED, among
+from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._market.dates import monitoring_dates, year_fraction
+
+_NO_TODAY = "is a date, which needs valuation_date. Give --valuation-date, or put it in the market file"
+
+
+@dataclass(frozen=True)
+class Today:
+    """The valuation date, and how the days from it are counted."""
+
+    day: date | None
+    day_count: str | None
+    calendar: str | None
+
+    def years_to(self, days: Any, name: str) -> Floats:
+        if self.day is None:
+            raise InputError(f"{name} {_NO_TODAY}")
+        return year_fraction(self.day, days, self.day_count or "act/365", self.calendar)
+
+
+def settle_dates(rows: Rows) -> None:
+    """Leave only years, counts and lists of years in the rows' columns."""
+    if rows.dates or any(name in rows.columns and rows.columns[name].shared for name in _SCHEDULES):
+        dating = [rows.column(name) for name in DATING]
+        schedules = _Schedules(rows)
+        years = {name: rows.columns[name].numbers.copy() for name in rows.dates}
+        for group in groups(np.arange(rows.size), [column.kinds for column in dating]):
+            today = Today(*(column.at(group[0]) for column in dating))
+            for name, numbers in years.items():
+                _count_years(rows, name, today, group[~np.isnat(rows.dates[name][group])], numbers)
+            schedules.add(today, group[~failed_rows(rows.remarks, rows.size)[group]])
+        rows.columns |= {name: Column(rows.columns[name].kinds, numbers) for name, numbers in years.items()}
+        schedules.finish()
+
+
+def _count_years(rows: Rows, name: str, today: Today, dated: Ints, years: Floats) -> None:
+    days = rows.dates[name]
+    if today.day is None:
+        rows.remark(dated, f"{name} {_NO_TODAY}")
+        return
+    past = days[dated] < np.datetime64(today.day)
+    # Some day counts put no time between two days, but a window that closed yesterday is closed.
+    counted = today.years_to(days[dated], name)
+    years[dated] = np.where(past, np.minimum(counted, -1e-9), counted)
+    if name == "expiry":
+        rows.remark(
+            dated[past],
+            lambda row: f"expiry is {days[row]}, before valuation_date {today.day}: the trade has expired",
+        )
+
+
+_SCHEDULES = ("monitoring", "monitoring_times")
+
+
+class _Schedules:
+    """Builds the lists of times. Rows that share one are given it together."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows = rows
+        self.frequency, self.listed = (rows.column(name) for name in _SCHEDULES)
+        self.expiry = rows.dates.get("expiry", np.full(rows.size, "NaT", "datetime64[D]"))
+        # Any other row keeps a count, so that the contract's rules name what is wrong with it.
+        monitored = among(rows.column("type").numbers.astype(np.intp), MONITORED)
+        self.rolled = (
+            (self.frequency.kinds >= SHARED) & ~np.isnat(self.expiry) & ~self.listed.given & monitored
+        )
+        self.lists: list[tuple[float, ...] | None] = [None]
+        self.codes = np.zeros(rows.size, np.intp)
+
+    def add(self, today: Today, group: Ints) -> None:
+        days = np.where(self.rolled, self.expiry.astype(np.int64) + 10**6, 0)
+        scheduled = group[(self.rolled | self.listed.given)[group]]
+        for same in groups(scheduled, [self.frequency.kinds, self.listed.kinds, days]):
+            try:
+                self.lists.append(FIELDS["monitoring_times"].accept(self._times(today, same[0])))
+                self.codes[same] = len(self.lists) - 1
+            except InputError as problem:
+                self.rows.remark(same, str(problem))
+
+    def _times(self, today: Today, row: int) -> Floats:
+        name = "monitoring_times"
+        if self.rolled[row]:
+            if today.years_to(self.expiry[row], name) > MOST_YEARS:
+                raise InputError(f"expiry is {self.expiry[row]}, but must be within {MOST_YEARS:g} years")
+            days = monitoring_dates(today.day, self.expiry[row], self.frequency.at(row), today.calendar)
+            times = np.unique(today.years_to(days, name))
+            return times[times > 0] if times[-1] > 0 else times
+        items = self.listed.at(row)
+        dated = np.array([isinstance(item, date) for item in items])
+        times = np.array([0.0 if isinstance(item, date) else item for item in items])
+        if not dated.any():
+            return times
+        days = np.array([item for item in items if isinstance(item, date)], "datetime64[D]")
+        for k in np.flatnonzero(days[1:] <= days[:-1]):
+            raise InputError(
+                f"{name} has {days[k + 1]} after {days[k]}, but must rise. Sort it and remove repeats"
+            )
+        counted = today.years_to(days, name)
+        times[dated] = np.where(days < np.datetime64(today.day), np.minimum(counted, -1e-9), counted)
+        return times[np.append(True, np.diff(times) != 0)]
+
+    def finish(self) -> None:
+        rows, frequency = self.rows, self.frequency
+        per_year = np.array([0] * SHARED + [DATES_PER_YEAR[word] for word in frequency.shared])[
+            frequency.kinds
+        ]
+        expiry = np.clip(np.nan_to_num(rows.column("expiry").numbers), 0.0, MOST_YEARS)
+        counts = np.where(per_year > 0, dates_in(expiry, per_year), frequency.numbers)
+        rows.columns["monitoring"] = Column.of_numbers(counts, frequency.given & ~self.rolled)
+        rows.columns["monitoring_times"] = Column.coded(self.lists, self.codes)

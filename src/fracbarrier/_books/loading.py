@@ -1,0 +1,113 @@
+"""From a path, a frame or flags to a book."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._base.errors import InputError, raise_first
+from fracbarrier._base.trades import Trades
+from fracbarrier._books.book import Book, Opened
+from fracbarrier._books.frames import table_of_frame
+from fracbarrier._books.layout import Layout, is_known
+from fracbarrier._books.market_file import MarketFile, read_market
+from fracbarrier._books.reading import Reading
+from fracbarrier._books.rows import cells_of
+from fracbarrier._files.table import Chunk, Table
+from fracbarrier._files.tables import identify, table_in
+from fracbarrier._market.market import Market
+
+__all__ = ["Reading", "chunks_of", "load_book", "open_book", "single_trade"]
+
+MarketLike = str | os.PathLike[str] | Market | None
+
+
+def open_book(book: Any, market: MarketLike = None, reading: Reading | None = None) -> Opened:
+    """Read the header of a book, which is a path or a frame, and its market."""
+    reading = reading or Reading()
+    data = _market(market, reading)
+    inputs = list(data.files)
+    if isinstance(book, str | os.PathLike):
+        inputs.append(Path(book).expanduser())
+        source, kind = identify(book, reading.spelling)
+        if kind == "xml":
+            from fracbarrier._books.ore import read_portfolio
+
+            table = read_portfolio(source, dated="valuation_date" in data.shared)
+        else:
+            table = table_in(source, kind, is_known, reading.spelling)
+    else:
+        table = table_of_frame(book, reading.spelling)
+    layout = Layout.of(table, reading.keep)
+    if "type" not in layout.sources:
+        raise InputError(
+            f"{table.name} has no type column, so it is not a book. Its columns are {table.columns!r:.200}"
+        )
+    return Opened(table, layout, cells_of(table, layout), data, inputs)
+
+
+def _market(market: MarketLike, reading: Reading) -> MarketFile:
+    if market is None or isinstance(market, str | os.PathLike):
+        return read_market(market, reading.settings, reading.spelling)
+    if not isinstance(market, Market) or any(
+        isinstance(value, np.ndarray) for value in market._given.values()
+    ):
+        raise InputError(
+            f"market is {market!r:.60}, but must be a market file's path or a Market of single values"
+        )
+    data = read_market(None, reading.settings, reading.spelling)
+    return replace(data, shared={**market._given, **data.shared})
+
+
+def chunks_of(opened: Opened) -> Iterator[Book]:
+    """The book a chunk at a time. There is at least one."""
+    first = 0
+    for chunk in opened.table.chunks():
+        yield Book(opened, chunk, first)
+        first += chunk.frame.height
+
+
+def load_book(book: Any, market: MarketLike = None, reading: Reading | None = None) -> Book:
+    """A whole book in memory."""
+    opened = open_book(book, market, reading)
+    return Book(opened, opened.table.whole())
+
+
+def _to_stderr(message: str) -> None:
+    print(f"fracbarrier: {message if message.isprintable() else ascii(message)}", file=sys.stderr)
+
+
+def single_trade(
+    cells: dict[str, str], market: MarketLike = None, say: Callable[[str], None] = _to_stderr
+) -> Trades:
+    """The trade that flags describe, as scalars. Its fields are not yet checked against each other.
+
+    If no underlying is named and the market file has only one, it is that one.
+    """
+    cells = dict(cells)
+    files = [
+        name
+        for name, text in cells.items()
+        if getattr(FIELDS.get(name), "curve", "") and os.path.isfile(text)
+    ]
+    dating = [name for name in ("valuation_date", "day_count", "calendar") if name in cells]
+    data = _market(market, Reading({name: cells.pop(name) for name in files + dating}))
+    names = list(data.underlyings)
+    if "underlying" not in cells and len(names) > 1 and "spot" not in {**data.shared, **cells}:
+        raise InputError(f"underlying is missing. Give --underlying, one of {', '.join(names):.200}")
+    cells.setdefault("underlying", names[0] if len(names) == 1 else "")
+    chunk = Chunk(pl.DataFrame({name: [text] for name, text in cells.items()}), np.ones(1, np.int64))
+    table = Table.of("the flags", chunk)
+    layout = Layout.of(table)
+    book = Book(Opened(table, layout, cells_of(table, layout), data, data.files), chunk)
+    raise_first(book.remarks, ())
+    for message in [*data.notices, *(remark.say(0) for remark in book.remarks)]:
+        say(message)
+    values = book.batches[0].trades.values
+    return Trades(1, {name: v.item() if isinstance(v, np.ndarray) else v for name, v in values.items()})

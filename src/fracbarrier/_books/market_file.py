@@ -1,0 +1,230 @@
+"""The market file: what holds for all trades, for each underlying and for each counterparty."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._base.errors import InputError
+from fracbarrier._base.fields import Choice, Number, squeeze, suggestion, tenor_years
+from fracbarrier._books.curve_files import CurveReader
+from fracbarrier._books.dating import Today
+from fracbarrier._books.layout import DATING
+from fracbarrier._files.dates import parse_date
+from fracbarrier._files.numbers import one_number
+from fracbarrier._files.spelling import Spelling
+from fracbarrier._files.toml import read_toml
+from fracbarrier._market.curves import Curve, VolCurve
+from fracbarrier._market.dates import DAY_COUNT, calendar_named
+
+Entry = dict[str, Any]
+
+_KEYS = [*(name for name, each in FIELDS.items() if each not in CONTRACT_FIELDS), *DATING, "currency"]
+_BY_KEY = {squeeze(name): name for name in _KEYS}
+
+
+@dataclass(frozen=True)
+class MarketFile:
+    """Each entry maps a key to its value as a batch holds it. `settings`, from flags, win over the rest.
+
+    A counterparty's correlation may be a mapping from underlyings' names. `files` are all that were read.
+    """
+
+    shared: Entry = field(default_factory=dict)
+    underlyings: dict[str, Entry] = field(default_factory=dict)
+    counterparties: dict[str, Entry] = field(default_factory=dict)
+    settings: Entry = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _folded(self) -> tuple[dict[str, str], dict[str, str]]:
+        return {_fold(name): name for name in self.underlyings}, {_fold(n): n for n in self.counterparties}
+
+    def underlying_named(self, text: str) -> str | None:
+        """The file's spelling of an underlying, which a book may give in another case."""
+        return text if text in self.underlyings else self._folded[0].get(_fold(text))
+
+    def counterparty_named(self, text: str) -> str | None:
+        return text if text in self.counterparties else self._folded[1].get(_fold(text))
+
+    @property
+    def has_credit(self) -> bool:
+        """Whether a trade can get a counterparty without naming one."""
+        entries = [self.shared, *self.underlyings.values()]
+        return any(name.startswith("counterparty.") for entry in entries for name in entry)
+
+    def fields_of(self, underlying: str | None = None, counterparty: str | None = None) -> Entry:
+        """All that the file says about a trade on this underlying with this counterparty."""
+        name = self.underlying_named(underlying or "")
+        entry = {
+            **self.shared,
+            **self.underlyings.get(name or "", {}),
+            **self.counterparties.get(self.counterparty_named(counterparty or "") or "", {}),
+            **self.settings,
+        }
+        return {
+            key: value.get(_fold(name or ""), 0.0) if isinstance(value, dict) else value
+            for key, value in entry.items()
+        }
+
+
+def _fold(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def read_market(
+    path: str | os.PathLike[str] | None,
+    settings: Mapping[str, str] | None = None,
+    spelling: Spelling | None = None,
+) -> MarketFile:
+    """The market in a TOML file, if there is one, under the settings given as flags."""
+    market, spelling = MarketFile(), spelling or Spelling()
+    flags = _Reader(market, "", Path(), spelling)
+    given = dict(settings or {})
+    market.settings.update(flags.entry({key: given.pop(key) for key in DATING if key in given}))
+    if path is not None:
+        market.files.append(Path(path).expanduser())
+        _Reader(market, f"{os.fspath(path)}", market.files[0].parent, spelling).read(
+            read_toml(path, market.notices)
+        )
+    market.shared.update(market.settings)
+    market.settings.update(flags.entry(given))
+    market.shared.update(market.settings)
+    return market
+
+
+class _Reader:
+    """Turns the values of one document into entries, and says where one is wrong."""
+
+    def __init__(self, market: MarketFile, name: str, folder: Path, spelling: Spelling) -> None:
+        self.market, self.name, self.folder, self.spelling = market, name, folder, spelling
+        self.curves = CurveReader(spelling, market.files, market.notices)
+
+    def read(self, document: dict[str, Any]) -> None:
+        top: dict[str, Any] = {}
+        sections: dict[str, dict[str, Any]] = {"underlying": {}, "counterparty": {}}
+        for key, value in document.items():
+            section = {"underlyings": "underlying", "counterparties": "counterparty"}.get(
+                squeeze(key), squeeze(key)
+            )
+            if section not in sections:
+                top[key] = value
+                continue
+            for name, table in value.items() if isinstance(value, dict) else [("", None)]:
+                if section == "counterparty" and name and squeeze(section + name) in _BY_KEY:
+                    top[f"{section}.{name}"] = table
+                elif isinstance(table, dict) and name.strip():
+                    sections[section][name.strip()] = table
+                else:
+                    raise InputError(f"{self.name}: {section} needs a name, as in [{section}.ACME]")
+        market = self.market
+        market.shared.update(self.entry({k: v for k, v in top.items() if _BY_KEY.get(squeeze(k)) in DATING}))
+        market.underlyings.update({name: {} for name in sections["underlying"]})
+        market.shared.update(self.entry(top))
+        for name, table in sections["underlying"].items():
+            market.underlyings[name] = self.entry(table, f"underlying.{name}")
+        for name, table in sections["counterparty"].items():
+            market.counterparties[name] = self.entry({"counterparty": table}, f"counterparty.{name}")
+
+    def entry(self, table: Mapping[str, Any], section: str = "") -> Entry:
+        entry: Entry = {}
+        try:
+            items = sorted(_flattened(table, section), key=lambda item: item[0] not in DATING)
+            for name, value in items:
+                if name in entry:
+                    raise InputError(f"{name} is given twice. Remove one")
+                context = {**self.market.shared, **entry, **self.market.settings}
+                entry[name] = self._value(name, value, Today(*map(context.get, DATING)))
+        except InputError as problem:
+            place = ", ".join(filter(None, (self.name, section and f"[{section:.80}]")))
+            raise InputError(f"{place}: {problem}" if place else str(problem)) from None
+        return entry
+
+    def _value(self, name: str, value: Any, today: Today) -> Any:
+        if name == "valuation_date":
+            if isinstance(value, date):
+                value = f"{value.year:04}-{value:%m-%d}"
+            return parse_date(str(value), name, self.spelling.date_order)
+        field = DAY_COUNT if name == "day_count" else FIELDS.get(name)
+        if not isinstance(field, Number):
+            if not isinstance(value, str):
+                raise InputError(f"{name} is {value!r:.60}, but must be a word in quotes")
+            if isinstance(field, Choice):
+                return field.accept(value.strip())
+            return calendar_named(value) if name == "calendar" else value.strip()
+        if isinstance(value, dict) and name.startswith("counterparty.correlation"):
+            return {self._underlying(name, key): self._number(field, item) for key, item in value.items()}
+        if field.curve and isinstance(value, dict):
+            return self._curve(field, value, today)
+        if (
+            field.curve
+            and isinstance(value, str)
+            and one_number(value) is None
+            and re.search(r"[./\\][^\W\d]", value)
+        ):
+            return self.curves.read(self.folder / value.replace("\\", "/"), field.curve, today)
+        return self._number(field, value)
+
+    def _underlying(self, name: str, key: str) -> str:
+        if self.market.underlying_named(key) is None:
+            hint = suggestion(key, map(str.lower, self.market.underlyings)) or f" Add [underlying.{key:.60}]"
+            raise InputError(f"{name} names {key!r:.60}, which is not an underlying of this file.{hint}")
+        return _fold(key)
+
+    def _number(self, field: Number, value: Any) -> float:
+        number = value if type(value) in (int, float) else None
+        if isinstance(value, str):
+            number = tenor_years(value) if field.unit == "years" else None
+            if number is None and ("%" not in value or field.unit == "fraction"):
+                number = one_number(value, field.unit == "fraction", self.spelling.decimal, field.name)
+        if number is None:
+            wanted = "a number, a curve or a curve file's path" if field.curve else "a number"
+            raise InputError(f"{field.name} is {value!r:.60}, but must be {wanted}")
+        return float(field.accept(number))
+
+    def _curve(self, field: Number, table: dict[str, Any], today: Today) -> Curve | VolCurve:
+        levels = "vols" if field.curve == "vols" else "zero_rates"
+        lists = {squeeze(key): value for key, value in table.items()}
+        if sorted(map(squeeze, table)) != ["times", squeeze(levels)] or not all(
+            type(v) is list for v in lists.values()
+        ):
+            raise InputError(
+                f"{field.name} has the keys {', '.join(table):.80}, but a curve is {{ times = [...], {levels} = [...] }}"
+            )
+        years = Number(f"a time of {field.name}", "", unit="years")
+        times = [
+            float(today.years_to(time.date() if isinstance(time, datetime) else time, years.name))
+            if isinstance(time, date)
+            else self._number(years, time)
+            for time in lists["times"]
+        ]
+        values = [self._number(field, value) for value in lists[squeeze(levels)]]
+        try:
+            return VolCurve(times, values) if field.curve == "vols" else Curve(times, values)
+        except InputError as problem:
+            raise InputError(f"{field.name}: {problem}") from None
+
+
+def _flattened(table: Mapping[str, Any], section: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The known keys of a table, with those of its parts spelt as `jumps.size`."""
+    for key, value in table.items():
+        name = prefix + key
+        if known := _BY_KEY.get(squeeze(name)):
+            yield known, value
+        elif key.lower().startswith("x_"):
+            continue
+        elif isinstance(value, dict) and not prefix and any(k.startswith(squeeze(key)) for k in _BY_KEY):
+            yield from _flattened(value, section, key + ".")
+        else:
+            hint = suggestion(name, [*_KEYS, "underlying", "counterparty", "jumps", "short_rate", "hedging"])
+            if name in FIELDS:
+                hint = " It is a term of a contract, and belongs in the book."
+            elif isinstance(value, dict) and section.startswith("underlying") and not hint:
+                hint = ' A name with a dot needs quotes, as in [underlying."BRK.B"].'
+            raise InputError(f"{name!r:.60} is not a key of a market file.{hint} Your own keys start with x_")

@@ -1,0 +1,84 @@
+"""The table of results, and its totals."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._books.book import Book, Opened
+from fracbarrier._books.layout import CREDIT, LABELS, RESULTS
+from fracbarrier._engines.choice import NAMES
+from fracbarrier._kernels.types import Floats
+from fracbarrier._pricing.outcome import Outcome
+
+_KEYS = ("currency", "underlying")
+
+
+def result_columns(book: Book, outcome: Outcome, extra: Sequence[str] = ()) -> pl.DataFrame:
+    """What pricing adds to a book. `extra` names further columns of the outcome."""
+
+    def numbers(name: str, values: Floats | None) -> pl.Series:
+        filled = np.full(book.size, np.nan) if values is None else values + 0.0
+        return pl.Series(name, filled, nan_to_null=True)
+
+    return pl.DataFrame(
+        [
+            numbers("value", outcome.value),
+            numbers("error", outcome.error),
+            pl.Series("engine_used", [None, *NAMES]).gather(outcome.engine + 1),
+            numbers("position", book.quantity * outcome.value),
+            *(numbers(name, outcome.extra.get(name)) for name in CREDIT if book.opened.has_credit),
+            *book.verdicts(outcome.remarks),
+            *(numbers(name, outcome.extra.get(name)) for name in extra if name not in CREDIT),
+        ]
+    )
+
+
+def own_names(columns: Sequence[str], added: Iterable[str]) -> dict[str, str]:
+    """The new names of those of a book's columns that would be taken for results."""
+    taken, names = {*RESULTS, *added}, {}
+    for column in taken.intersection(columns):
+        names[column] = "input_" + column
+        while names[column] in columns:
+            names[column] = "input_" + names[column]
+    return names
+
+
+def result_frame(book: Book, outcome: Outcome, extra: Sequence[str] = ()) -> pl.DataFrame:
+    """The book's own columns, and then the results."""
+    return book.frame.rename(own_names(book.frame.columns, extra)).hstack(
+        result_columns(book, outcome, extra)
+    )
+
+
+def number_columns(opened: Opened, extra: Sequence[str] = ()) -> list[str]:
+    """The columns of a result that may have been numbers before a text file held them."""
+    sources, others = opened.layout.sources, opened.layout.others if opened.table.separator else []
+    names = own_names([*sources.values(), *opened.layout.others], extra)
+    return [names.get(c, c) for c in others] + [
+        column for name, column in sources.items() if name not in LABELS
+    ]
+
+
+def totals(book: Book, outcome: Outcome, greeks: Sequence[str] = ()) -> pl.DataFrame:
+    """By currency and underlying: trades, how many failed, and the position's value and Greeks."""
+    columns = {"position": outcome.value, **{name: outcome.extra.get(name, np.nan) for name in greeks}}
+    return summed(
+        pl.DataFrame(
+            [
+                *(book.label(name) for name in _KEYS),
+                pl.Series("trades", np.ones(book.size, np.int64)),
+                pl.Series("failed", (~outcome.priced).astype(np.int64)),
+                *(
+                    pl.Series(name, book.quantity * values, nan_to_null=True)
+                    for name, values in columns.items()
+                ),
+            ]
+        )
+    )
+
+
+def summed(rows: pl.DataFrame, keys: Sequence[str] = _KEYS) -> pl.DataFrame:
+    """Totals added up again, as of several chunks. A sum of nothing is empty."""
+    sums = [pl.when(pl.col(c).count() > 0).then(pl.col(c).sum()) for c in rows.columns if c not in _KEYS]
+    return rows.group_by(keys).agg(sums).sort(keys, nulls_last=True)

@@ -1,0 +1,146 @@
+"""The flags that say how files are read, and the ways in which a table leaves a command."""
+
+import functools
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._base.fields import Choice
+from fracbarrier._books.reading import Reading
+from fracbarrier._cli.options import FILE
+from fracbarrier._cli.terminal import print_table, say
+from fracbarrier._files.spelling import DATE_ORDERS, Spelling
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from fracbarrier._books.book import Book
+
+Command = Callable[..., Any]
+
+MOST_ROWS = 200  # that a terminal is shown
+MOST_FAILURES = 10  # that are listed on standard error
+
+_ENGINE = FIELDS["engine"]
+assert isinstance(_ENGINE, Choice)
+_SETTINGS = {
+    "engine": (
+        "E",
+        f"Pricing method for rows that name none: {', '.join(_ENGINE.options)}.  [default: auto]",
+    ),
+    "tolerance": ("X", "Absolute error wanted in each value, for rows that give none."),
+    "valuation_date": ("DATE", "Today's date, for terms given as dates."),
+    "day_count": ("WORD", "act/365 (the default), act/360, act/act, 30/360 or bus/252."),
+    "calendar": ("NAME", "Exchange whose holidays are not business days, such as NYSE."),
+}
+_SPELLING = (
+    click.option("--decimal", metavar="point|comma", help="The decimal mark, where 1,050 leaves it open."),
+    click.option(
+        "--date-order",
+        type=click.Choice(DATE_ORDERS, case_sensitive=False),
+        help="The order in a date, where 03/04/2027 leaves it open.",
+    ),
+    click.option(
+        "--excel-dates", is_flag=True, help="Read a time such as 46000 as Excel's number for a day."
+    ),
+    click.option("--encoding", metavar="NAME", help="Code page of a text file.  [default: detected]"),
+    click.option("--sheet", metavar="NAME", help="Sheet of a workbook.  [default: the one with the table]"),
+)
+
+out_option = click.option(
+    "--out",
+    "-o",
+    type=FILE,
+    callback=lambda context, parameter, path: None if str(path) == "-" else path,
+    help="Write to this .csv, .tsv, .xlsx, .parquet or .json file.",
+)
+
+
+def reading_options(settings: Iterable[str] = ()) -> Callable[[Command], Command]:
+    """Add the flags on spelling and those of the named settings. The command gets them as one `reading`."""
+    names = list(settings)
+    flags = [
+        click.option("--" + name.replace("_", "-"), metavar=_SETTINGS[name][0], help=_SETTINGS[name][1])
+        for name in names
+    ]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(*arguments: Any, **keywords: Any) -> Any:
+            given = {name: text for name in names if (text := keywords.pop(name)) is not None}
+            spelling = Spelling(**{name: keywords.pop(name) for name in Spelling.__dataclass_fields__})
+            return command(*arguments, reading=Reading(given, spelling), **keywords)
+
+        return functools.reduce(lambda inner, option: option(inner), reversed([*flags, *_SPELLING]), gathered)
+
+    return decorate
+
+
+book_options = reading_options(_SETTINGS)
+
+
+def read_book(path: Path, market: Path | None, reading: Reading) -> "Book":
+    """A whole book, after saying what was assumed about it."""
+    from fracbarrier._books.loading import load_book
+
+    book = load_book(path, market, reading)
+    for notice in book.notices:
+        say(notice)
+    return book
+
+
+def emit(
+    frame: "pl.DataFrame", out: Path | None, inputs: Iterable[Path | None] = (), title: str = ""
+) -> None:
+    """Write a table safely to `out`, or else show it on a terminal, or write CSV into a pipe."""
+    from fracbarrier._files.writing import write_table
+
+    if out is None and sys.stdout.isatty():
+        print_table(frame.columns, frame.head(MOST_ROWS).rows(), title)
+        say_hidden(frame.height)
+    else:
+        write_table(frame, out, inputs)
+
+
+def say_hidden(rows: int) -> None:
+    if rows > MOST_ROWS:
+        say(f"the first {MOST_ROWS} of {rows:,} rows are shown. Give --out, or use a pipe, to get them all")
+
+
+class Tally:
+    """Counts the statuses of a book's rows, and keeps the first messages."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.rows = name, 0
+        self.counts = {"warning": 0, "error": 0}
+        self.first: dict[str, list[str]] = {"warning": [], "error": []}
+
+    def add(self, status: "pl.Series", message: "pl.Series") -> None:
+        self.rows += status.len()
+        for level, kept in self.first.items():
+            messages = message.filter(status == level)
+            self.counts[level] += messages.len()
+            kept += messages.head(MOST_FAILURES - len(kept)).to_list()
+
+    def report(self) -> int:
+        """Say what went wrong, and return the exit status."""
+        warned, failed = self.counts.values()
+        if warned:
+            say(f"{warned:,} of {self.rows:,} rows have a warning. The first: {self.first['warning'][0]}")
+        for message in self.first["error"]:
+            say(f"{self.name}, {message}")
+        if failed:
+            rest = "; the message column tells the others" if failed > MOST_FAILURES else ""
+            say(f"{failed:,} of {self.rows:,} rows failed{rest}")
+        return int(failed > 0)
+
+
+def report_failures(book: "Book", status: "pl.Series", message: "pl.Series") -> int:
+    """List the first failed rows on standard error, and return the exit status."""
+    tally = Tally(book.name)
+    tally.add(status, message)
+    return tally.report()

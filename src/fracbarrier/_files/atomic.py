@@ -1,0 +1,62 @@
+"""Writing that leaves either the old file or the whole new one, and never touches an input."""
+
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fracbarrier._base.errors import InputError
+
+Inputs = Iterable[Path | None]
+
+
+def check_target(path: Path, inputs: Inputs = ()) -> None:
+    """Refuse a file that cannot or must not be written, before any work is done for it."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise InputError(f"{path} is a folder. Give a file's name")
+    if not target.parent.is_dir() and not path.exists():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}")
+    if target.is_file():
+        for source in filter(None, inputs):
+            with suppress(OSError, ValueError):
+                status = os.fstat(sys.stdin.fileno()) if str(source) == "-" else source.stat()
+                if os.path.samestat(status, target.stat()):
+                    break
+        else:
+            if not os.access(target, os.W_OK):
+                raise InputError(f"{path} is read-only. Give another name")
+            return
+        raise InputError(f"{path} is an input of this run, and is never overwritten. Give another name")
+
+
+@contextmanager
+def replacing(path: Path, inputs: Inputs = ()) -> Iterator[Path]:
+    """Yield a temporary file, which takes the place of `path` once the block has ended well."""
+    check_target(path, inputs)
+    target = Path(os.path.realpath(path))
+    stream = path.exists() and not path.is_file()  # a pipe or a device is written to, not replaced
+    folder = Path(tempfile.gettempdir()) if stream else target.parent
+    draft = folder / f".{target.name[:50]}.{secrets.token_hex(6)}.tmp"
+    try:
+        draft.touch(0o600 if path.exists() else 0o666, exist_ok=False)
+        yield draft
+        with open(draft, "rb+") as file:
+            if stream:
+                with open(path, "wb") as device:
+                    shutil.copyfileobj(file, device)
+                return
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as problem:
+        kept = ". The old file is unchanged" if target.is_file() else ""
+        raise InputError(f"{path} cannot be written: {problem.strerror or problem}{kept}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

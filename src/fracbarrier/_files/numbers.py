@@ -1,0 +1,83 @@
+"""The spellings of numbers, a column at a time."""
+
+import re
+
+import polars as pl
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._files.spelling import DECIMALS
+from fracbarrier._files.table import SPACES
+
+# One mark before three digits, as in 1,050 and 1.050, reads both ways.
+TWO_WAY = r"^\s*[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*$"
+ABSENT = r"(?i)^(na|n/a|n\.a\.|null|none|<na>|nat|-+|–|—)$"
+
+_PLAIN = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?%?")
+_CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|KRW|BRL|MXN|ZAR"
+_MONEY = rf"(?:(?:US|[ACRS]|AU|CA|HK|NZ)?\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.)"
+_SHAPE = (
+    rf"^(?<open>\()?\s*(?<before>[-+])?\s*(?:{_MONEY}\s*(?<inner>[-+(])?\s*)?"
+    r"(?<digits>[0-9.,](?:[0-9.,'’\s]*[0-9.,])?)(?<power>[eE][-+]?[0-9]+)?"
+    rf"\s*(?<percent>[%％])?\s*{_MONEY}?\s*(?<after>[-)])?$"
+)
+
+
+def _written_with(decimal: str, group: str) -> str:
+    """Digits in groups of three, or in the Indian twos and three, and then decimals."""
+    grouped = (
+        rf"[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    )
+    return rf"^(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)$"
+
+
+def both_readings(cells: pl.Series) -> pl.DataFrame:
+    """Each text's value with a decimal `point` and with a decimal `comma`, null where it has none.
+
+    Also its bare `digits` with their marks, and whether it is a `percent`.
+    """
+    text = cells.str.strip_chars(SPACES).str.replace_all("[−–]", "-").str.replace(r"^'|^=\"(.*)\"$", "$1")
+    parts = text.str.extract_groups(_SHAPE).struct.unnest()
+    signs = pl.concat_str("open", "before", "inner", "after", ignore_nulls=True)
+    sign = signs.replace_strict({"": "", "+": "", "-": "-", "()": "-"}, default=None, return_dtype=pl.String)
+    percent, digits = pl.col("percent").is_not_null(), pl.col("digits")
+    # A percentage moves the exponent, so that 4.1% has the very bits of 0.041.
+    power = pl.col("power").fill_null("e0").str.slice(1).cast(pl.Int64, strict=False) - 2 * percent.cast(int)
+
+    def value(decimal: str, other: str) -> pl.Expr:
+        group = other + r"'’\s"
+        bare = digits.str.replace_all(f"[{group}]", "").str.replace(decimal, ".", literal=True)
+        number = pl.concat_str(sign, bare, pl.lit("e"), power).cast(pl.Float64, strict=False)
+        return pl.when(digits.str.contains(_written_with(decimal, group))).then(number)
+
+    return parts.select(digits, percent, point=value(".", ","), comma=value(",", "."))
+
+
+def marks_shown(cells: pl.Series) -> set[str]:
+    """What the cells that read only one way show.
+
+    `.` and `,` are decimal marks, and `.000` and `,000` are those marks between thousands.
+    """
+    plain = cells.cast(pl.Float64, strict=False).is_not_null()
+    dotted = cells.filter(plain & cells.str.contains(".", literal=True))
+    shown = set() if dotted.str.contains(TWO_WAY).all() else {"."}
+    others = cells.filter(~plain).drop_nulls().unique()
+    if others.len():
+        both = both_readings(others)
+        for reading, rival, decimal, group in (("point", "comma", ".", ","), ("comma", "point", ",", ".")):
+            sure = both.filter(pl.col(reading).is_not_null() & pl.col(rival).is_null())["digits"]
+            shown |= {decimal} if sure.len() else set()
+            shown |= {group + "000"} if sure.str.contains(group, literal=True).any() else set()
+    return shown
+
+
+def one_number(text: str, small: bool = True, decimal: str | None = None, name: str = "") -> float | None:
+    """A number on its own, or None. In a `small` one no mark can stand between thousands."""
+    if _PLAIN.fullmatch(text):
+        return float(text[:-1] + "e-2" if text.endswith("%") else text)
+    digits, _, point, comma = both_readings(pl.Series([text], dtype=pl.String)).row(0)
+    if point is None or comma is None or point == comma:
+        return comma if point is None else point  # type: ignore[no-any-return]
+    mark = "," if "," in digits else "."
+    if mark == "," and not (small or decimal):
+        raise InputError(f"{name} is {text!r}, which is ambiguous. Write {point:.12g} or {comma:.12g}")
+    return float(point if (mark if small or not decimal else DECIMALS[decimal]) == "." else comma)
