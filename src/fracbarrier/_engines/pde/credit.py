@@ -1,0 +1,49 @@
+"""Default, as a triangular system of one-factor equations.
+
+Split the counterparty's log-assets at expiry into a multiple of the log-price, and a normal remainder R
+that is independent of the final price. R still depends on the path, through c(t) = Cov(R, ln X(t)). Let
+u_n be the mean over R of the value's n-th derivative by R. Then exactly
+
+    ∂u_n/∂t + L u_n + c'(t) ∂u_(n+1)/∂x = 0,
+
+where L is the one-factor generator. The price is u_0, and cutting the system off at n terms leaves an
+error that falls at least as the n-th power of R's correlation with the path. Under one noise c is 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracbarrier._base.records import Columns, against
+from fracbarrier._engines.pde.reach import variance_of
+from fracbarrier._kernels.types import Floats
+from fracbarrier._models.problem import Problem
+
+
+@dataclass(frozen=True)
+class Split(Columns):
+    """ln(V / level) at expiry is normal given ln(X / start) = x: its mean is solvency + loading x."""
+
+    solvency: Floats
+    loading: Floats
+    residual: Floats  # its deviation
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Split":
+        assert problem.credit is not None
+        expiry, credit = problem.expiry, problem.credit
+        variance, (own, shared) = variance_of(problem, expiry), problem.credit_moments(expiry)
+        loading = shared / variance * (problem.jumps.intensity == 0)  # jumps hide the noise's end
+        mean = np.log(credit.assets / np.maximum(credit.level, 1e-300)) + problem.discount(expiry) - 0.5 * own
+        # Assets that end exactly on the level are solvent.
+        solvency = mean + 1e-15 - loading * (problem.carry(expiry) - 0.5 * variance)
+        return cls(solvency, loading, np.sqrt(np.maximum(own - loading * shared, 1e-36)))
+
+    def coupling(self, problem: Problem, t: Floats) -> Floats:
+        """c(t), for R in units of its deviation."""
+        shared = problem.credit_moments(t)[1]
+        left = shared - against(self.loading, t) * variance_of(problem, t)
+        result: Floats = np.where(np.abs(left) > 1e-12 * np.abs(shared), left, 0.0) / against(
+            self.residual, t
+        )
+        return result

@@ -1,0 +1,83 @@
+"""A block of trades as seen from the mesh, which stands still while a gate is open and else follows the forward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracbarrier._base.records import against
+from fracbarrier._engines.pde.reach import Cone, Gates, probes
+from fracbarrier._kernels.types import Floats, Mask
+from fracbarrier._models.problem import Problem
+
+_MANY_JUMPS = 10.0  # in a trade's life; with more, the path without any no longer matters
+
+
+def running(steps: Floats) -> Floats:
+    """The running totals along each row, from 0."""
+    totals = np.zeros((len(steps), steps.shape[1] + 1))
+    np.cumsum(steps, axis=1, out=totals[:, 1:])
+    return totals
+
+
+def followed_drift(problem: Problem) -> Floats:
+    """The part of the drift between jumps that a moving mesh follows."""
+    drift: Floats = problem.jumps.drift * (problem.jumps.intensity * problem.expiry < _MANY_JUMPS)
+    return drift
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The mesh's coordinate is y = ln(X / start) - shift. Arrays of times have the shape (trades, probes)."""
+
+    problem: Problem
+    dates: Floats  # no columns under continuous monitoring
+    nonlinear: Mask
+    gates: Gates
+    cone: Cone
+    shift: Floats
+    moves: Floats  # how far the drift carries the price across the mesh, from one probe to the next
+    grain: Floats  # the variance that surely smooths the values: rare jumps add nothing to it
+
+    @classmethod
+    def of(cls, problem: Problem, dates: Floats, nonlinear: Mask) -> "Frame":
+        gates = Gates.of(problem, dates)
+        t = probes(problem, np.concatenate([gates.opens, gates.closes, dates], axis=1))
+        cone, jumps = Cone.at(problem, t), problem.jumps
+        steps = np.diff(cone.carry + followed_drift(problem)[:, None] * t, axis=1)
+        still = gates.cover(t[:, :-1], t[:, 1:]).any(axis=1)
+        count = jumps.intensity * problem.expiry
+        blurred = cone.variance[:, -1] + count * jumps.spread**2
+        per_jump = jumps.spread**2 + jumps.log_mean**2 * blurred / (blurred + jumps.log_mean**2)
+        grain = (
+            cone.variance + against(jumps.intensity * per_jump * (count / (count + _MANY_JUMPS)) ** 2, t) * t
+        )
+        return cls(problem, dates, nonlinear, gates, cone, running(steps * ~still), steps * still, grain)
+
+    @property
+    def continuous(self) -> bool:
+        return bool(self.dates.shape[1] == 0)
+
+    def at(self, values: Floats, times: Floats) -> Floats:
+        """Values at times that are among the probes, in the shape (trades, few)."""
+        index = (self.cone.times[:, None, :] < times[:, :, None]).sum(axis=2)
+        return np.take_along_axis(values, index, axis=1)
+
+    @property
+    def barriers(self) -> Floats:
+        """The gates' positions on the mesh."""
+        return np.where(self.gates.present, self.gates.levels - self.at(self.shift, self.gates.opens), 0.0)
+
+    @property
+    def first_scale(self) -> Floats:
+        """For each gate, the distance over which the chance of its first being hit varies."""
+        distance = np.where(self.gates.present, self.barriers, np.inf)
+        scale: Floats = np.sqrt(distance**2 + self.at(self.cone.variance, self.gates.opens))
+        return scale
+
+    @property
+    def steps_in_value(self) -> Mask:
+        """Whether the nonlinear equation starts from a step, where it has an error of first order."""
+        terms = self.problem.terms
+        digital = (terms.strike > 0) & (terms.asset * terms.strike + terms.cash != 0)
+        result: Mask = self.nonlinear & (digital | (not self.continuous))
+        return result

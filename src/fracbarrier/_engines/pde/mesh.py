@@ -1,0 +1,132 @@
+"""Each trade's mesh and payoff, as the kernel reads them."""
+
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._engines.pde.credit import Split
+from fracbarrier._engines.pde.effort import held
+from fracbarrier._engines.pde.frame import Frame
+from fracbarrier._kernels.pde_march import TRADE
+from fracbarrier._kernels.types import Floats, Ints
+
+_NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance of exp(-24)
+_HIGHEST = 250.0
+_MARGIN = 2  # cells beyond a barrier
+_STEP_FOCUS = 0.01  # how much narrower the mesh is where the nonlinear equation starts from a step
+TUNE = dict(bulk=2.0, travel=0.8, barrier=0.8, strike=0.5, bw=1.0)
+
+
+def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
+    """The kernel's table. `inner` holds the cells between two barriers, if they are frozen."""
+    trades = np.zeros(frame.problem.size, TRADE)
+    _payoff(frame, split, trades)
+    low, high = _extent(frame, trades)
+    barriers = frame.barriers.clip(low[:, None], high[:, None])
+    both = frame.gates.present.all(axis=1)
+    barriers[:, 1] += 1e-6 * (high - low) * (both & (barriers[:, 0] == barriers[:, 1]))
+    trades["lower"], trades["upper"] = barriers.T
+    _foci(frame, trades, barriers, (low, high))
+
+    # Nothing happens beyond a barrier that is always watched, unless the touched layer is solved.
+    always = frame.gates.cover(np.zeros((trades.size, 1)), frame.problem.expiry[:, None])[..., 0]
+    always &= frame.continuous & ~trades["layered"][:, None]
+    trades["grows"] &= ~always[:, 1]
+    ends = np.where(always, barriers, np.column_stack([low, high]))
+    present = frame.gates.present
+    trades["anchor"] = np.where(present[:, 0], barriers[:, 0], barriers[:, 1])
+    points = np.column_stack([trades["anchor"], barriers, ends])[:, :, None]
+    position = (
+        trades["weight"][:, None]
+        * np.arcsinh((points - trades["centre"][:, None]) / trades["width"][:, None])
+    ).sum(axis=2)
+    position = position[:, 1:] - position[:, :1]
+    between = np.abs(position[:, 1])
+    trades["spacing"] = np.where(both, between / held(np.maximum(between, 3.0), inner), 1.0)
+    position /= trades["spacing"][:, None]
+    nodes = np.rint(position[:, :2]) * present
+    first = np.minimum(np.floor(position[:, 2]), nodes.min(axis=1) - _MARGIN)
+    last = np.maximum(np.ceil(position[:, 3]), nodes.max(axis=1) + _MARGIN)
+    trades["cells"], trades["anchor_node"] = last - first, -first
+    trades["lower_node"] = np.where(present[:, 0], nodes[:, 0] - first, 0)
+    trades["upper_node"] = np.where(present[:, 1], nodes[:, 1], last) - first
+    return trades
+
+
+def _payoff(frame: Frame, split: Split | None, trades: Any) -> None:
+    problem, terms, shift = frame.problem, frame.problem.terms, frame.shift[:, -1]
+    start, discount = problem.start, problem.discount(problem.expiry)
+    with np.errstate(divide="ignore"):
+        trades["strike"] = np.log(terms.strike / start) - shift
+    trades["sign"], trades["asset"] = terms.sign, terms.asset * start * np.exp(shift - discount)
+    trades["cash"], trades["end_rebate"] = np.exp(-discount) * [terms.cash, terms.end_rebate]
+    trades["continuous"], trades["nonlinear"] = frame.continuous, frame.nonlinear
+    trades["knock_in"], trades["grows"] = terms.knock_in, (terms.asset != 0) & (terms.sign > 0)
+    trades["jumps"] = problem.jumps.intensity > 0
+    trades["jump_mean"], trades["jump_spread"] = problem.jumps.log_mean, problem.jumps.spread
+    if split and problem.credit:
+        trades["risky"] = problem.credit.level > 0
+        trades["solvency"] = split.solvency + split.loading * shift
+        trades["loading"], trades["residual"] = split.loading, split.residual
+        trades["salvage"] = problem.credit.recovery * problem.credit.level
+    trades["layered"] = terms.knock_in | (trades["risky"] & (terms.end_rebate != 0))
+
+
+def _extent(frame: Frame, trades: Any) -> tuple[Floats, Floats]:
+    """The ends of the mesh: as far as the price goes, or as far as it can come back from."""
+    low, high = (frame.cone.low - frame.shift).min(axis=1), (frame.cone.high - frame.shift).max(axis=1)
+    strike = np.where(np.isfinite(trades["strike"]), trades["strike"], 0.0)
+    marks = np.column_stack([frame.barriers, strike, np.zeros(trades.size)])
+    margin = _NO_RETURN + np.ptp(frame.cone.carry - frame.shift, axis=1)
+    margin[trades["risky"]] = np.inf
+    high = np.minimum(np.minimum(high, marks.max(axis=1) + margin), _HIGHEST)
+    return np.maximum(low, marks.min(axis=1) - margin), high
+
+
+def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Floats]) -> None:
+    """Where nodes gather: the bulk of the paths, their drift, the barriers, the strike, the default boundary."""
+    problem, gates, cone, jumps = frame.problem, frame.gates, frame.cone, frame.problem.jumps
+    centre, width, weight = trades["centre"], trades["width"], trades["weight"]
+    jump_variance = jumps.log_mean**2 + jumps.spread**2
+    whole = np.sqrt(cone.variance[:, -1] + jumps.intensity * problem.expiry * jump_variance)
+    grain = np.sqrt(frame.grain[:, -1])
+    centre[:, 0], width[:, 0] = cone.carry[:, -1] - frame.shift[:, -1], 2.0 * np.minimum(whole, 2.0)
+    weight[:, 0] = (TUNE["bulk"] + 0.5 * np.minimum(whole, 6.0)) * np.minimum(whole / grain, 30.0) ** 0.7
+
+    path = np.cumsum(frame.moves, axis=1)
+    least, most = np.minimum(path.min(axis=1), 0.0), np.maximum(path.max(axis=1), 0.0)
+    closing = frame.at(frame.grain, gates.closes)
+    watched = np.sqrt(np.where(gates.present.any(axis=1), closing.max(axis=1), frame.grain[:, -1]))
+    centre[:, 1], width[:, 1] = 0.5 * (least + most), 1.5 * watched + 0.5 * (most - least)
+    weight[:, 1] = np.minimum(TUNE["travel"] * (most - least) / watched, 24.0) + 1.0 - watched / whole
+
+    if frame.continuous:
+        gained = closing - frame.at(frame.grain, gates.opens)
+        layer = closing / np.maximum(most - least, 1e-300)[:, None]
+        scale = np.minimum(np.minimum(np.sqrt(np.abs(gained)), layer), frame.first_scale)
+        scale = np.minimum(scale, np.where(trades["jumps"], 2.0 * np.sqrt(jump_variance), np.inf)[:, None])
+    else:
+        gained = np.diff(problem.variance(frame.dates), axis=1, prepend=0.0)
+        gained[:, 0] += np.minimum(frame.first_scale.min(axis=1), 1.0) ** 2 * 0.1
+        matters = gates.cover(frame.dates, frame.dates)
+        matters[..., 1:] |= matters[..., :-1]
+        scale = 1.5 * np.sqrt(np.where(matters, np.abs(gained[:, None]), np.inf).min(axis=2))
+        scale = (
+            np.maximum(scale, 1e-4 * watched[:, None]) * np.where(frame.nonlinear, _STEP_FOCUS, 1.0)[:, None]
+        )
+    apart = np.where(gates.present.all(axis=1), 0.5 * np.abs(barriers[:, 1] - barriers[:, 0]), 1.0)
+    scale = np.minimum(np.maximum(scale, 1e-7 * watched[:, None]), np.minimum(apart, 1.0)[:, None])
+    centre[:, 2:4], width[:, 2:4] = barriers, TUNE["bw"] * np.maximum(scale, 1e-13)
+    weight[:, 2:4] = TUNE["barrier"] * gates.present
+
+    digital = frame.steps_in_value & (problem.terms.asset * problem.terms.strike + problem.terms.cash != 0)
+    centre[:, 4], width[:, 4] = (
+        trades["strike"].clip(*extent),
+        np.minimum(grain, 1.0) * np.where(digital, _STEP_FOCUS, 1.0),
+    )
+    weight[:, 4] = np.where(digital, 0.8, TUNE["strike"]) * (centre[:, 4] == trades["strike"])
+
+    loading = np.where(trades["risky"] & (trades["loading"] != 0), trades["loading"], 1e-100)
+    edge, blur = -trades["solvency"] / loading, trades["residual"] / np.abs(loading)
+    centre[:, 5], width[:, 5] = edge.clip(*extent), blur.clip(0.1 * whole, 2.0 * whole)
+    weight[:, 5] = trades["risky"] * (centre[:, 5] == edge) * (1.0 - width[:, 5] / (2.0 * whole))

@@ -1,0 +1,119 @@
+"""Refinement to the tolerance, and extrapolation to a mesh of no width."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fracbarrier._engines.pde.effort import Effort
+from fracbarrier._engines.pde.grid import Grid
+from fracbarrier._engines.pde.reach import LOST
+from fracbarrier._kernels.types import Floats, Ints, Mask
+
+FINENESS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
+_FIRST_LEVEL = 3  # the first whose error can be judged
+_MOST_WORK = 3e8  # of one level: a second or two
+_TERMS = (1, 2, 4, 6, 9, 13, 19, 28, 42, 63, 94)
+_TERMS_FINENESS = 4
+
+
+@dataclass(frozen=True)
+class Refined:
+    """`values` has the columns of `Grid.solve`."""
+
+    values: Floats
+    error: Floats
+    effort: Effort
+
+
+@cache
+def _weights(level: int, powers: tuple[int, ...]) -> Floats:
+    """The combination of the levels up to this one in which these powers of the spacing cancel."""
+    powers = powers[:level]
+    spacing = FINENESS[level] / np.array(FINENESS[level - len(powers) : level + 1])
+    return np.linalg.solve(spacing ** np.array([0, *powers])[:, None], np.eye(len(powers) + 1)[0]).astype(
+        np.float64
+    )
+
+
+def extrapolated(found: Floats, level: int, powers: tuple[int, ...]) -> Floats:
+    weights = _weights(level, powers)
+    total: Floats = sum(weight * found[level + 1 - weights.size + k] for k, weight in enumerate(weights))
+    return total
+
+
+def estimate(found: Floats, level: int) -> tuple[Floats, Floats]:
+    """The best values from the levels up to this one, and bounds on their errors."""
+    best, before, earlier = (extrapolated(found, level - k, (2, 4)) for k in range(3))
+    return best, np.abs(best - before) + 0.05 * np.abs(before - earlier)
+
+
+def _terms_needed(grid: Grid, tolerance: Floats) -> tuple[Ints, Floats]:
+    """How far to expand the default factor, and the error that leaves. A coarse grid is enough to tell."""
+    pending, size = grid.coupled, grid.trades.size
+    terms, error, value, change = np.zeros(size, np.int64), np.zeros(size), np.zeros(size), np.zeros(size)
+    for k, count in enumerate((0, *_TERMS)):
+        if not pending.any():
+            break
+        terms[pending] = count
+        fresh = grid.solve(pending, _TERMS_FINENESS, terms)[:, 0]
+        step = np.abs(fresh - value[pending])
+        error[pending], value[pending], change[pending] = step + 0.05 * change[pending], fresh, step
+        if k >= 2:
+            pending &= error > 0.25 * tolerance
+    return terms, error
+
+
+def _size(grid: Grid) -> Floats:
+    """About the most that a trade can pay, in today's money."""
+    problem = grid.frame.problem
+    terms, bond = problem.terms, np.exp(-problem.discount(problem.expiry))
+    forward = problem.start * np.exp(grid.frame.cone.carry[:, -1])
+    size: Floats = bond * (np.abs(terms.asset) * forward + np.abs(terms.cash) + terms.end_rebate)
+    return size + terms.hit_rebate * np.maximum(bond, 1.0)
+
+
+def refine(grid: Grid, tolerance: Floats, slopes: bool) -> Refined:
+    """Refine each trade until its error is within the tolerance, or its next level would take too long."""
+    size = grid.trades.size
+    terms, floor = _terms_needed(grid, tolerance)
+    floor += LOST * _size(grid)
+    wanted = np.maximum(tolerance - floor, 0.5 * floor)
+    found, values = np.zeros((len(FINENESS), size, 3)), np.zeros((size, 3))
+    error, levels = np.zeros(size), np.zeros(size, np.int64)
+    pending, unsure = np.ones(size, bool), np.ones(size, bool)
+    for level, fineness in enumerate(FINENESS):
+        if level > _FIRST_LEVEL:
+            pending &= grid.work(fineness, terms) <= _MOST_WORK
+        if not pending.any():
+            break
+        found[level, pending] = grid.solve(pending, fineness, terms)
+        if level < _FIRST_LEVEL:
+            continue
+        best, errors = estimate(found, level)
+        fresh = pending & unsure  # the value does not depend on whether slopes are asked for
+        values[fresh, 0], error[fresh], levels[fresh] = best[fresh, 0], errors[fresh, 0], level
+        values[pending, 1:] = best[pending, 1:]
+        unsure &= ~(error <= wanted)
+        pending &= unsure | (slopes & _rough(best, errors, tolerance))
+    return Refined(values, error + floor, grid.effort(levels, terms))
+
+
+def _rough(best: Floats, errors: Floats, tolerance: Floats) -> Mask:
+    """Whether delta or gamma is still unsure."""
+    greeks = np.column_stack([best[:, 1], best[:, 2] - best[:, 1]])
+    rough: Mask = (errors[:, 1:] > 1e-4 * np.abs(greeks) + 10.0 * tolerance[:, None]).any(axis=1)
+    return rough
+
+
+def repeat(grid: Grid, effort: Effort) -> Refined:
+    """The same extrapolation as an earlier `refine` ended on."""
+    size, levels = grid.trades.size, np.clip(effort.level, _FIRST_LEVEL, len(FINENESS) - 1)
+    found, values = np.zeros((len(FINENESS), size, 3)), np.zeros((size, 3))
+    terms = effort.terms * grid.trades["risky"]
+    for level, fineness in enumerate(FINENESS):
+        if (rows := (level <= levels) & (level >= levels - 2)).any():
+            found[level, rows] = grid.solve(rows, fineness, terms)
+        if (rows := levels == level).any():
+            values[rows] = extrapolated(found, level, (2, 4))[rows]
+    return Refined(values, np.zeros(size), effort)

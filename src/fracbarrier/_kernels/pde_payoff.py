@@ -1,0 +1,103 @@
+"""The values at expiry from which the finite differences start, smoothed where they break."""
+
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._kernels.compiler import routine
+from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, mills, ndtr
+from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, stencil
+from fracbarrier._kernels.types import Floats
+
+_EDGE_CUTS = 13  # a deviation apart, around a default boundary that the mesh does not resolve
+
+
+@routine
+def _share_paid(trade: Any, y: float, out: Floats) -> None:
+    """The expected share of a claim that is paid, and its derivatives by the distance d from default.
+
+    With s the deviation of the log-assets that is left, it is Φ(d) + salvage exp(s d + s²/2) Φ(-d - s).
+    """
+    s = trade.residual
+    d = min(max((trade.solvency + trade.loading * y) / s, -1e30), 1e30)
+    density = exp(-0.5 * d * d) / ROOT_TWO_PI
+    tail = ROOT_TWO_PI * density * mills(d + s) if d + s > 0.0 else exp(s * (d + 0.5 * s)) * ndtr(-d - s)
+    out[0] = ndtr(d) + trade.salvage * tail
+    earlier = 0.0
+    for n in range(1, out.size):
+        tail = s * tail - density
+        out[n] = density + trade.salvage * tail
+        density, earlier = -d * density - (n - 1) * earlier, density
+
+
+@routine
+def _claim(trade: Any, y: float, options: float, cash: float, safe: float, out: Floats) -> None:
+    if trade.sign * (y - trade.strike) > 0.0:
+        cash += options * (trade.asset * exp(y) + trade.cash)
+    if trade.risky:
+        _share_paid(trade, y, out)
+        for n in range(out.size):
+            out[n] *= cash
+        out[0] += safe
+    else:
+        out[0] = cash + safe
+
+
+@routine
+def add_claim(
+    trade: Any,
+    y: Floats,
+    amounts: tuple[float, float, float],
+    alive: tuple[int, int],
+    walls: tuple[int, int],
+    values: Floats,
+) -> None:
+    """Add so many payoffs, so much cash, and so much cash that cannot default, between the `alive` nodes.
+
+    Smoothing keeps within the `walls`.
+    """
+    options, cash, safe = amounts
+    last, points = y.size - 1, 2 if trade.nonlinear else POINTS
+    bottom, top = y[alive[0]] if alive[0] > 0 else -np.inf, y[alive[1]] if alive[1] < last else np.inf
+    cuts = np.empty(1 + _EDGE_CUTS)
+    for k in range(cuts.size):
+        cuts[k] = np.inf
+    wanted = np.empty(y.size, np.bool_)
+    for i in range(y.size):
+        wanted[i] = False
+    if trade.risky and trade.loading != 0.0:
+        edge, blur = -trade.solvency / trade.loading, trade.residual / abs(trade.loading)
+        cell = cell_of(y, edge)
+        if blur < y[cell + 1] - y[cell]:
+            for k in range(_EDGE_CUTS):
+                cuts[k] = edge + (k - _EDGE_CUTS // 2) * blur
+    k = _EDGE_CUTS
+    while k > 0 and cuts[k - 1] > trade.strike:
+        cuts[k] = cuts[k - 1]
+        k -= 1
+    cuts[k] = trade.strike
+    for k in range(cuts.size + 2):
+        if k < cuts.size and max(bottom, y[0]) < cuts[k] < min(top, y[last]):
+            start = cell_of(y, cuts[k])
+            stop = start + 1
+        elif k >= cuts.size and 0 < alive[k - cuts.size] < last:
+            start, stop = alive[k - cuts.size] - 1, alive[k - cuts.size] + 1
+        else:
+            continue
+        for cell in range(max(start, walls[0]), min(stop, walls[1])):
+            first, count = stencil(cell, walls[0], walls[1], points)
+            for i in range(first, first + count):
+                wanted[i] = walls[0] < i < walls[1]
+    terms = np.empty(values.shape[0])
+    for i in range(y.size):
+        if not wanted[i] and bottom < y[i] < top:
+            _claim(trade, y[i], options, cash, safe, terms)
+            for n in range(terms.size):
+                values[n, i] += terms[n]
+    at, firsts, shares = averaging(trade, y, cuts, wanted, walls[0], walls[1], points)
+    for q in range(at.size):
+        if bottom < at[q] < top:
+            _claim(trade, at[q], options, cash, safe, terms)
+            for j in range(min(POINTS, y.size - firsts[q])):
+                for n in range(terms.size):
+                    values[n, firsts[q] + j] += shares[q, j] * terms[n]
