@@ -44,6 +44,10 @@ class Run:
     elapsed: Floats | None = None
     chain: Callable[[Trades, Problem, Floats], dict[str, Floats]] | None = None
 
+    def weighted(self, weight: float) -> "Run":
+        """A plain run with the same seed, whose progress counts by this weight."""
+        return Run(self.seed, lambda done: self.progress(weight * done))
+
     def take(self, rows: Ints) -> "Run":
         like = self.like and self.like.take(rows)
         return replace(self, like=like, elapsed=None if self.elapsed is None else self.elapsed[rows])
@@ -186,8 +190,8 @@ def _checked(engine: Engine, problem: Problem, request: Request, solution: Solut
                 missed,
                 lambda k: (
                     f"error is {error[missed[k]]:.2g}, above the tolerance of "
-                    f"{request.tolerance[missed[k]]:.2g}: this is the best that engine {engine.name} reaches. "
-                    "Loosen tolerance to accept it"
+                    f"{request.tolerance[missed[k]]:.2g}: this is the best that engine {engine.name} "
+                    "reaches. Loosen tolerance to accept it"
                 ),
             )
         )

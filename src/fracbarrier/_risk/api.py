@@ -66,7 +66,8 @@ def greeks(
         out, shape, _ = direct
         value, error, *rest = out.reshape(len(out), *shape) if shape else out.ravel().tolist()
         used = np.broadcast_to("closed-form", shape) if shape else "closed-form"
-        return Greeks(value, error, used, **dict(zip(_DIRECT, rest, strict=True)))
+        slopes: dict[str, Any] = dict(zip(_DIRECT, rest, strict=True))
+        return Greeks(value, error, used, **slopes)
     trades, shape = Trades.broadcast(values)
     for name in extra:
         if not has_input(trades, name):

@@ -6,7 +6,7 @@ price itself, so that the errors of two methods are never divided by a step.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -34,8 +34,8 @@ _SHARES = {
 }
 _SHARE_TABLE = np.array([_SHARES[name] for name in NAMES])
 _SIMULATED = NAMES.index("monte-carlo")
-_EXPONENTIAL = [NAMES.index("integral"), NAMES.index("quadrature")]
-_DIGITS = 1e-5  # the relative error of a price whose effort is frozen
+# The relative error of a price whose effort is frozen, in the engines where more digits are cheap.
+_RELATIVE = np.array([{"integral": 1e-5, "quadrature": 2e-7}.get(name, np.nan) for name in NAMES])
 _ATTEMPTS = 14
 
 
@@ -134,26 +134,18 @@ def _values(
         batches = [
             (old[new], moved) for old, batch in batches for new, moved in _moved(batch, field, shift[old])
         ]
-    frozen = Run(run.seed, lambda done: run.progress(done * share / rows.size), like, elapsed=elapsed)
+    frozen = replace(run.weighted(share / rows.size), like=like, elapsed=elapsed)
     outcome = Outcome.blank(rows.size)
     for some, batch in batches:
         outcome.put(some, revalue(batch, frozen.take(some)))
     return [outcome.take(place) for place in places]
 
 
-def _sharpened(trades: Trades, outcome: Outcome) -> Outcome:
-    """The outcome with more effort on small values, where the default tolerance leaves too few digits.
-
-    That is cheap only in the engines that converge exponentially.
-    """
-    wanted = np.maximum(_DIGITS * outcome.value, 1e-11 * trades.floats("spot", 1.0))
-    coarse = (outcome.error > wanted) & (outcome.value > outcome.error)  # the rest may well be worthless
-    rows = np.flatnonzero(np.isin(outcome.engine, _EXPONENTIAL) & coarse)
-    if not rows.size or "tolerance" in trades:
-        return outcome
-    sharper = outcome.take(np.arange(trades.size))
-    sharper.put(rows, revalue(trades.take(rows).replace({"tolerance": wanted[rows]}), Run()))
-    return sharper
+def sharper(trades: Trades, outcome: Outcome) -> tuple[Mask, Floats]:
+    """The values so small that the default tolerance leaves too few digits, and a tolerance for them."""
+    wanted = _RELATIVE[outcome.engine] * np.maximum(outcome.value, 1e-6 * trades.floats("spot", 1.0))
+    # A value within its own error of 0 may well be worthless, and has no digits to find.
+    return (outcome.error > wanted) & (outcome.value > outcome.error) & ("tolerance" not in trades), wanted
 
 
 def _anchor(trades: Trades, stencil: _Stencil, run: Run) -> Outcome:
@@ -163,7 +155,11 @@ def _anchor(trades: Trades, stencil: _Stencil, run: Run) -> Outcome:
         trades.take(stencil.rows).replace({"engine": stencil.engine}),
     )
     for rows, moved in _moved(part, stencil.field, stencil.offsets[0] * stencil.step):
-        outcome.put(rows, _sharpened(moved, revalue(moved, Run(run.seed))))
+        first = revalue(moved, Run(run.seed))
+        coarse, wanted = sharper(moved, first)
+        again = np.flatnonzero(coarse)
+        first.put(again, revalue(moved.take(again).replace({"tolerance": wanted[again]}), Run()))
+        outcome.put(rows, first)
     return outcome
 
 
@@ -173,7 +169,7 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
     Under `TIME`, the first row is theta, and the second bounds its error where the engine changes.
     Progress advances by 1 in all.
     """
-    settled, base = reduce(trades)[0], _sharpened(trades, base)
+    settled, _ = reduce(trades)
     stencils = []
     for field, where in wanted.items():
         if field == TIME:

@@ -11,13 +11,13 @@ from fracbarrier._base.errors import InputError
 from fracbarrier._base.fields import Number, suggestion
 from fracbarrier._base.trades import Trades
 from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._kernels.types import Ints, Mask
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._pricing.evaluate import Run, evaluate, reduce, revalue
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._pricing.settle import value_at_expiry
 from fracbarrier._risk.bumps import held
-from fracbarrier._risk.differences import DAY, TIME, differences
+from fracbarrier._risk.differences import DAY, TIME, differences, sharper
 from fracbarrier._risk.slopes import chain
 
 GREEKS = ("delta", "gamma", "rho", "vega", "vega_h", "hurst_risk", "theta")
@@ -77,11 +77,8 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
         if held(trades, field) is not None
     }
 
-    def share(part: float) -> Run:
-        return Run(run.seed, lambda done: run.progress(part * done))
-
     outcome = evaluate(
-        trades, replace(share(_PRICE_SHARE), slopes=True, chain=partial(chain, [*given.items()]))
+        trades, replace(run.weighted(_PRICE_SHARE), slopes=True, chain=partial(chain, [*given.items()]))
     )
     for column in (*GREEKS, *fields):
         outcome.extra[column] = (
@@ -98,8 +95,7 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
     rows = np.flatnonzero(_lacks(outcome, names))
     run.progress((1.0 - _PRICE_SHARE) * (trades.size - rows.size))
     for first in range(0, rows.size, _BLOCK):
-        some = rows[first : first + _BLOCK]
-        _by_differences(trades, outcome, some, given, share((1.0 - _PRICE_SHARE) * some.size))
+        _complete(trades, outcome, rows[first : first + _BLOCK], given, run.weighted(1.0 - _PRICE_SHARE))
     for column in names if rows.size else ():
         lost = _lacks(outcome, [column])
         outcome.extra[column][lost] = np.nan
@@ -138,31 +134,41 @@ def _closed_theta(trades: Trades, outcome: Outcome) -> None:
     outcome.extra["theta"][rows] = (revalue(part, Run(elapsed=day)).value - outcome.value[rows]) / day
 
 
-def _by_differences(trades: Trades, outcome: Outcome, rows: Ints, fields: dict[str, str], run: Run) -> None:
-    def missing(column: str) -> Mask:
-        return ~np.isfinite(outcome.extra[column][rows])
-
-    def fill(column: str, values: Floats) -> None:
-        outcome.extra[column][rows] = np.where(missing(column), values, outcome.extra[column][rows])
-
-    part, fields = trades.take(rows), {**fields, "theta": TIME}
-    wanted = {field: missing(column) for column, field in fields.items()}
+def _by_differences(trades: Trades, base: Outcome, fields: dict[str, str], run: Run) -> None:
+    """Fill the gaps in the columns of priced trades."""
+    fields = {**fields, "theta": TIME}
+    wanted = {field: _lacks(base, [column]) for column, field in fields.items()}
     if "spot" in wanted:
-        wanted["spot"] |= missing("gamma")
-    found = differences(part, outcome.take(rows), wanted, run)
+        wanted["spot"] |= _lacks(base, ["gamma"])
+    found = differences(trades, base, wanted, run)
     for column, field in fields.items():
-        fill(column, found[field][0])
+        base.extra[column][wanted[field]] = found[field][0, wanted[field]]
     if "spot" in found:
-        fill("gamma", found["spot"][1])
+        base.extra["gamma"][wanted["spot"]] = found["spot"][1, wanted["spot"]]
     theta, error = found[TIME]
-    outcome.remarks += [
-        remark.within(rows)
-        for remark in part.remark(
-            error > 0.01 * np.abs(theta) + 1e-4 * part.floats("spot", 1.0),
-            lambda row: (
-                f"theta may be off by {error[row]:.2g}: tomorrow's price comes from another engine, so "
-                "today's error does not cancel. Tighten tolerance"
-            ),
-            "warning",
-        )
-    ]
+    base.remarks += trades.remark(
+        error > 0.01 * np.abs(theta) + 1e-4 * trades.floats("spot", 1.0),
+        lambda row: (
+            f"theta may be off by {error[row]:.2g}: tomorrow's price comes from another engine, so "
+            "today's error does not cancel. Tighten tolerance"
+        ),
+        "warning",
+    )
+
+
+def _complete(trades: Trades, outcome: Outcome, rows: Ints, fields: dict[str, str], run: Run) -> None:
+    """Find the missing Greeks of some rows. Small values are solved again more finely, for their Greeks only."""
+    coarse, tolerance = sharper(trades.take(rows), outcome.take(rows))
+    for some, finer in ((rows[~coarse], None), (rows[coarse], tolerance[coarse])):
+        if not some.size:
+            continue
+        part, base = trades.take(some), outcome.take(some)
+        base.extra = {column: values[some] for column, values in outcome.extra.items()}
+        if finer is not None:
+            part = part.replace({"tolerance": finer})
+            again = revalue(part, Run(slopes=True))
+            base = replace(again, remarks=[], extra=base.extra | again.extra)
+        _by_differences(part, base, fields, run.weighted(some.size))
+        for column, values in base.extra.items():
+            outcome.extra[column][some] = values
+        outcome.remarks += [remark.within(some) for remark in base.remarks]

@@ -1,0 +1,117 @@
+"""`fracbarrier implied`: the volatility, H or barrier that gives a price."""
+
+import click
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._base.errors import InputError, Remark, raise_first
+from fracbarrier._cli import options
+from fracbarrier._cli.subject import Subject, engine_names, numbers, on_trades
+from fracbarrier._kernels.types import Floats
+from fracbarrier._risk.implied import UNKNOWNS, Roots, implied, unknown_of
+
+
+def _quotes(subject: Subject, price: float | None) -> tuple[Floats, list[Remark]]:
+    """Each trade's quote, and the errors of those without a usable one."""
+    book = subject.book
+    if subject.single != (price is not None):
+        raise InputError(
+            "price is missing. Give --price"
+            if subject.single
+            else "--price is for one trade. Give the book a price column"
+        )
+    quotes, remarks = np.full(1, price or 0.0), []
+    if not subject.single:
+        parsed = book.numbers("price")
+        quotes, remarks = parsed.values, list(parsed.faults)
+        remarks.append(Remark("error", np.flatnonzero(~parsed.given), "price is missing"))
+    unread = np.zeros(book.size, bool)
+    for remark in remarks:
+        unread[remark.rows] = True
+    bad = np.flatnonzero(~unread & ~((quotes >= 0) & (quotes < 1e100)))
+    remarks.append(
+        Remark(
+            "error",
+            bad,
+            lambda k: f"price is {quotes[bad[k]]:g}, but must be that of one long contract: 0 or more",
+        )
+    )
+    return np.where(np.isin(np.arange(book.size), bad), np.nan, quotes), [r for r in remarks if r.rows.size]
+
+
+def _range(field: str | None, between: tuple[str, str] | None) -> tuple[float, float] | None:
+    if between is None:
+        return None
+    known = FIELDS[field or "sigma"]
+    low, high = (
+        known.accept(text if (x := options.plain_number(known, text)) is None else x) for text in between
+    )
+    if low >= high:
+        raise InputError(f"--between is {low:g} {high:g}, but the first must be below the second")
+    return low, high
+
+
+def _table(subject: Subject, found: Roots, quotes: Floats, fields: list[str | None]) -> pl.DataFrame:
+    """A row for each root, and one for each trade that has none."""
+    trades = pl.DataFrame(
+        [
+            subject.book.labels["id"],
+            numbers("price", quotes),
+            pl.Series("field", fields, pl.String),
+            pl.Series("roots", np.bincount(found.owner, minlength=quotes.size)),
+        ]
+    ).with_row_index("row")
+    roots = pl.DataFrame(
+        [
+            pl.Series("row", found.owner, trades["row"].dtype),
+            numbers("implied", found.value),
+            numbers("error", found.error),
+            engine_names(found.engine),
+        ]
+    )
+    table = trades.join(roots, on="row", how="left").sort("row", "implied")
+    rest = pl.DataFrame(
+        [numbers("lowest", found.lowest), numbers("highest", found.highest), *subject.verdicts(found.remarks)]
+    )
+    return table.hstack(rest[table["row"]]).drop("row")
+
+
+@click.command(cls=options.FieldCommand)
+@on_trades(keep=("price",))
+@click.option("--price", type=float, help="The quoted price of one contract. A book has a price column.")
+@click.option(
+    "--for", "field", metavar="FIELD", help=f"{', '.join(UNKNOWNS)}.  [default: the model's first volatility]"
+)
+@click.option("--between", nargs=2, metavar="LOW HIGH", help="The range to search.")
+def command(subject: Subject, price: float | None, field: str | None, between: tuple[str, str] | None) -> int:
+    """Find every value of one input that gives a quoted price, for a BOOK or for one trade given by flags.
+
+    A barrier's price is not monotone in volatility, so there can be several. If there is none, the range
+    of possible prices is given, and the exit status is 1.
+
+    \b
+    fracbarrier implied --price 1.1 --type up-and-out --right call --strike 100 --barrier 120 \\
+        --expiry 1 --spot 100 --rate 0
+    """
+    field = field and field.lower().replace("-", "_")
+    if field is not None and field not in UNKNOWNS:
+        raise InputError(f"--for is {field!r:.60}, but must be one of {', '.join(UNKNOWNS)}")
+    book, ends = subject.book, _range(field, between)
+    quotes, remarks = _quotes(subject, price)
+    if subject.single:
+        raise_first(remarks, ())
+    parts, fields = [], np.full(book.size, None)
+    with subject.running("solving") as run:
+        for batch in book.batches:
+            quoted = np.flatnonzero(np.isfinite(quotes[batch.rows]))
+            rows, unknown = batch.rows[quoted], unknown_of(batch.trades, field)
+            fields[batch.rows] = unknown
+            if rows.size:
+                parts.append((rows, implied(batch.trades.take(quoted), quotes[rows], unknown, run, ends)))
+    found = Roots.merged(book.size, parts)
+    if subject.single and np.isnan(found.lowest[0]):
+        raise_first(found.remarks, ())
+    found.remarks.extend([*book.remarks, *remarks])
+    subject.show(_table(subject, found, quotes, fields.tolist()))
+    return subject.finish(*subject.verdicts(found.remarks))

@@ -1,0 +1,220 @@
+"""`fracbarrier scenarios`: ladders and grids over any inputs."""
+
+import math
+from pathlib import Path
+
+import click
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.display import cell
+from fracbarrier._base.errors import InputError, Remark, raise_first
+from fracbarrier._cli import options
+from fracbarrier._cli.axes import axis_of
+from fracbarrier._cli.subject import Subject, engine_names, numbers, on_trades
+from fracbarrier._cli.terminal import print_table, say
+from fracbarrier._files.atomic import check_target
+from fracbarrier._kernels.types import Floats
+from fracbarrier._pricing.evaluate import revalue
+from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.greeks import GREEKS, with_greeks
+from fracbarrier._risk.scenarios import Axis, by_trade, over_grid, takers
+
+MOST_PRICES = 5_000_000
+_PLOTS = (".png", ".svg", ".pdf")
+
+
+def _reprice(subject: Subject, axes: list[Axis], count: int, greeks: bool) -> tuple[Outcome, Floats]:
+    """The outcome of the whole book in each scenario in turn, and each trade's value as it stands."""
+    book = subject.book
+    takes = [takers([batch.trades for batch in book.batches], axis) for axis in axes]
+    for axis, masks in zip(axes, takes, strict=True):
+        left = sum(int((~mask).sum()) for mask in masks)
+        if masks and not any(mask.any() for mask in masks):
+            whose = "the trade has no" if subject.single else "no trade has a"
+            raise InputError(
+                f"--vary names {axis.field}, but {whose} {axis.field} to change. Check its model and type"
+            )
+        if left:
+            say(f"{left:,} of {book.size:,} trades have no {axis.field}, and do not move with it")
+    outcome = Outcome.blank(count * book.size)
+    with subject.running("repricing", count + 1) as run:
+        base = book.price(lambda trades: revalue(trades, run)).value
+        for k, batch in enumerate(book.batches):
+            part = over_grid(
+                batch.trades,
+                axes,
+                lambda trades: (with_greeks if greeks else revalue)(trades, run),
+                [masks[k] for masks in takes],
+            )
+            outcome.put((np.arange(count)[:, None] * book.size + batch.rows).ravel(), part)
+    return outcome, base
+
+
+def _steps(axes: list[Axis], repeats: int) -> list[pl.Series]:
+    picks = np.indices([len(axis.steps) for axis in axes]).reshape(len(axes), -1)
+    return [
+        pl.Series(axis.column, axis.steps).gather(pick.repeat(repeats))
+        for axis, pick in zip(axes, picks, strict=True)
+    ]
+
+
+def _trades(subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, greeks: bool) -> pl.DataFrame:
+    book = subject.book
+    rows = np.arange(outcome.value.size) % book.size
+    levels, texts = np.zeros(rows.size, int), np.full(rows.size, None)
+    unread = [Remark(r.level, np.flatnonzero(np.isin(rows, r.rows)), "") for r in book.remarks]
+    for remark in (*unread, *outcome.remarks):
+        levels[remark.rows] = np.maximum(
+            levels[remark.rows], ("note", "warning", "error").index(remark.level)
+        )
+    for remark in outcome.remarks:
+        for position, place in enumerate(remark.rows):
+            texts[place] = "; ".join(filter(None, (texts[place], remark.say(position))))
+    own = subject.verdicts(book.remarks)[1].gather(rows)
+    return pl.DataFrame(
+        [
+            *_steps(axes, book.size),
+            book.labels["id"].gather(rows),
+            numbers("value", outcome.value),
+            numbers("error", outcome.error),
+            engine_names(outcome.engine),
+            numbers("position", book.quantity[rows] * outcome.value),
+            numbers("change", book.quantity[rows] * (outcome.value - base[rows])),
+            *(numbers(name, outcome.column(name)) for name in GREEKS if greeks),
+            pl.Series("status", ["ok", "warning", "error"]).gather(levels),
+            pl.Series("message", texts.tolist(), pl.String).fill_null(own),
+        ]
+    )
+
+
+def _totals(
+    subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, keys: list[str]
+) -> pl.DataFrame:
+    """Sums by scenario. A trade that fails in all is left out; one that fails in some leaves those sums empty."""
+    book = subject.book
+    labels = book.labels.select(keys)
+    groups = labels.unique().sort(keys, nulls_last=True).with_row_index("group")
+    group = labels.join(groups, on=keys, nulls_equal=True, maintain_order="left")["group"].to_numpy()
+    priced = outcome.priced.reshape(-1, book.size)
+    counted = priced.any(axis=0)
+
+    def total(values: Floats) -> Floats:
+        sums = np.zeros((groups.height, len(priced)))
+        np.add.at(sums, group, values.T)
+        return sums.T.ravel()
+
+    def weighted(values: Floats) -> Floats:
+        sums = total(np.where(counted, book.quantity * values.reshape(priced.shape), 0.0))
+        return np.where(total(priced * 1.0) > 0, sums, np.nan)
+
+    def greek(name: str) -> Floats:
+        values = outcome.column(name)
+        some = total(np.isfinite(values).reshape(priced.shape) * 1.0) > 0
+        return np.where(some, weighted(np.where(outcome.priced, np.nan_to_num(values), np.nan)), np.nan)
+
+    return pl.DataFrame(
+        [
+            *_steps(axes, groups.height),
+            *groups.select(keys)[np.tile(np.arange(groups.height), len(priced))],
+            numbers("position", weighted(outcome.value)),
+            numbers("change", weighted(outcome.value.reshape(priced.shape) - base)),
+            *(numbers(name, greek(name)) for name in GREEKS if name in outcome.extra),
+            pl.Series("failed", total(~priced * 1.0).astype(int)),
+        ]
+    )
+
+
+def _print_grid(table: pl.DataFrame, axes: list[Axis], measure: str) -> None:
+    down, across = axes
+    values = table[measure].to_numpy().reshape(len(down.steps), -1)
+    rows = [[down.label(k), *row] for k, row in enumerate(values.tolist())]
+    header = [down.column, *(across.label(k) for k in range(len(across.steps)))]
+    print_table(header, rows, f"{measure}, by {down.column} and {across.column}")
+
+
+def _plot(
+    table: pl.DataFrame, axes: list[Axis], measure: str, keys: list[str], path: Path, inputs: list[Path]
+) -> None:
+    from fracbarrier._report.plots import plot_scenarios
+
+    values = table[measure].to_numpy().reshape(math.prod(len(axis.steps) for axis in axes), -1)
+    names = [
+        " ".join(cell(key) for key in row).strip() for row in table.select(keys).head(values.shape[1]).rows()
+    ]
+    plot_scenarios(axes, values.T, names or [""], measure, path, inputs)
+
+
+@click.command(cls=options.FieldCommand)
+@on_trades()
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="FIELD=STEPS",
+    help="An axis: hurst=0.3,0.5,0.7 or spot=80:120:9 sets values, and rate+=-1%,0,1% or spot+=-20%:20%:9 "
+    "shifts them. Repeat it for a grid.  [default: spot+=-20%:20%:9]",
+)
+@click.option(
+    "--by",
+    type=click.Choice(["currency", "underlying", "trade"]),
+    help="What a book's rows are.  [default: currency; with --greeks, underlying]",
+)
+@click.option("--greeks", is_flag=True, help="Add the Greeks.")
+@click.option("--plot", type=options.FILE, help="Also draw the values, to a .png, .svg or .pdf file.")
+def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: bool, plot: Path | None) -> int:
+    """Reprice a BOOK, or one trade given by flags, over a ladder or a grid of any inputs.
+
+    A spot that moves across a barrier touches it, and is priced so.
+
+    \b
+    fracbarrier scenarios book.csv --market market.toml --vary spot+=-20%:20%:9 --vary hurst=0.5,0.6,0.7
+    """
+    book, axes = subject.book, [axis_of(text) for text in vary or ["spot+=-20%:20%:9"]]
+    by = "trade" if subject.single else by or ("underlying" if greeks else "currency")
+    count = _checked(subject, axes, plot, greeks and by == "currency")
+    outcome, base = _reprice(subject, axes, count, greeks)
+    if subject.single and not outcome.priced.any():
+        raise_first(outcome.remarks, ())
+    if by == "trade":
+        keys, measure = [] if subject.single else ["id"], "value"
+        table = _trades(subject, axes, outcome, base, greeks)
+        table = table.drop("position") if subject.single else table
+    else:
+        keys, measure = ["currency", "underlying"][: 1 + (by == "underlying")], "position"
+        table = _totals(subject, axes, outcome, base, keys)
+    if (
+        subject.for_reading
+        and len(axes) == 2
+        and table.height == count
+        and not greeks
+        and len(axes[1].steps) < 13
+    ):
+        _print_grid(table, axes, measure)
+    else:
+        subject.show(table)
+    if plot:
+        _plot(table, axes, measure, keys, plot, subject.inputs)
+    return subject.finish(*subject.verdicts([*book.remarks, *by_trade(outcome, axes, book.size)]))
+
+
+def _checked(subject: Subject, axes: list[Axis], plot: Path | None, mixes_greeks: bool) -> int:
+    """The number of scenarios, once the request is known to make sense."""
+    fields, count = [axis.field for axis in axes], math.prod(len(axis.steps) for axis in axes)
+    if repeated := [field for field in fields if fields.count(field) > 1]:
+        raise InputError(f"--vary names {repeated[0]} twice. Give all its steps in one")
+    if not subject.book.size:
+        raise InputError(f"{subject.book.name} has no trades")
+    if count * subject.book.size > MOST_PRICES:
+        raise InputError(
+            f"{count:,} scenarios of {subject.book.size:,} trades are over the limit of {MOST_PRICES:,} prices. "
+            "Take fewer steps"
+        )
+    if mixes_greeks:
+        raise InputError("Greeks do not add across underlyings. Give --by underlying or --by trade")
+    if plot:
+        if plot.suffix.lower() not in _PLOTS:
+            raise InputError(f"--plot is {plot}, but must end in {', '.join(_PLOTS)}")
+        if len(axes) > 2:
+            raise InputError(f"--plot draws one or two axes, but --vary gives {len(axes)}")
+        check_target(plot, subject.inputs)
+    return count

@@ -1,0 +1,152 @@
+"""What `implied`, `scenarios` and `compare` work on: a book, or one trade given by flags."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._books.book import Book
+from fracbarrier._books.loading import load_book, single_trade
+from fracbarrier._books.merging import Batch
+from fracbarrier._books.reading import Reading
+from fracbarrier._cli import options
+from fracbarrier._cli.book_options import emit, out_option, read_book, reading_options, report_failures
+from fracbarrier._cli.terminal import progress_bar, say
+from fracbarrier._engines.choice import NAMES
+from fracbarrier._files.atomic import check_target
+from fracbarrier._kernels.threads import limited_to
+from fracbarrier._kernels.types import Floats
+from fracbarrier._pricing.evaluate import Run
+
+Command = Callable[..., Any]
+_SETTINGS = ("engine", "tolerance", "valuation_date", "day_count", "calendar")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The trades, how to price them, and where the answer goes. One trade is a book of one row."""
+
+    book: Book
+    single: bool
+    inputs: list[Path]
+    out: Path | None
+    as_json: bool
+    seed: int
+    threads: int | None
+
+    @property
+    def for_reading(self) -> bool:
+        """Whether the answer goes to a person's terminal."""
+        return self.out is None and not self.as_json and sys.stdout.isatty()
+
+    @contextmanager
+    def running(self, description: str, prices: int = 1) -> Iterator[Run]:
+        """A run with the threads and a progress bar, for so many prices of each trade."""
+        total = prices * sum(batch.rows.size for batch in self.book.batches)
+        with limited_to(self.threads), progress_bar(description, total) as progress:
+            yield Run(self.seed, progress)
+
+    def verdicts(self, remarks: Iterable[Remark]) -> tuple[pl.Series, pl.Series]:
+        """Each trade's status and message. Flags have no line to name."""
+        status, message = self.book.verdicts(remarks)
+        return status, message.str.replace(r"^(row|line) \d+: ", "") if self.single else message
+
+    def show(self, frame: pl.DataFrame, title: str = "") -> None:
+        if self.single:
+            frame = frame.drop("id", strict=False)
+        if self.as_json:
+            print(json.dumps(frame.to_dicts()))
+        elif self.for_reading:
+            emit(frame.select(_worth_reading(frame)), None, title=title)
+        if self.out or not (self.as_json or self.for_reading):
+            emit(frame, self.out, self.inputs)
+
+    def finish(self, status: pl.Series, message: pl.Series) -> int:
+        """Say what went wrong, and return the exit status."""
+        if not self.single:
+            return report_failures(self.book, status, message)
+        if status[0] != "ok":
+            say(message[0])
+        return int(status[0] == "error")
+
+
+def _worth_reading(frame: pl.DataFrame) -> list[str]:
+    """All but the empty columns, and the status where all is well."""
+    quiet = {"status"} if "status" in frame and (frame["status"] == "ok").all() else set()
+    return [c.name for c in frame if c.null_count() < frame.height and c.name not in quiet] or frame.columns
+
+
+def numbers(name: str, values: Floats) -> pl.Series:
+    return pl.Series(name, values + 0.0, nan_to_null=True)
+
+
+def engine_names(codes: Any, name: str = "engine_used") -> pl.Series:
+    """The engines with these codes; NaN or `NO_ENGINE` is empty."""
+    return pl.Series(name, [None, *NAMES]).gather(np.nan_to_num(codes, nan=-1).astype(int) + 1)
+
+
+def _book_of_flags(cells: dict[str, str], market: Path | None) -> Book:
+    if not cells:
+        raise InputError(
+            "there is nothing to price. Give a book, or a trade's flags such as --type and --strike"
+        )
+    trade = single_trade(cells, market, say)
+    book = load_book(pl.DataFrame({"type": ["vanilla"]}))
+    book.batches, book.remarks = [Batch(np.zeros(1, np.int64), trade)], []
+    return book
+
+
+def on_trades(keep: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command a BOOK argument and every field's flag. It gets them all as one `subject`.
+
+    `keep` names the other columns of a book that the command reads.
+    """
+
+    def decorate(command: Command) -> Command:
+        own = [parameter.name for parameter in getattr(command, "__click_params__", [])]
+
+        @functools.wraps(command)
+        def gathered(book: Path | None, market: Path | None, reading: Reading, **flags: Any) -> Any:
+            mine = {name: flags.pop(name) for name in own}
+            how = {name: flags.pop(name) for name in ("out", "as_json", "seed", "threads")}
+            cells = options.cells_of(flags)
+            if book is None:
+                loaded = _book_of_flags(cells, market)
+            elif terms := [name for name in cells if name not in _SETTINGS]:
+                flag = "--" + terms[0].replace("_", "-").replace(".", "-")
+                raise InputError(
+                    f"{flag} describes one trade, but a book is given too. Put {terms[0]} in the book"
+                )
+            else:
+                loaded = read_book(book, market, Reading(cells, reading.spelling, keep))
+            inputs = [*loaded.inputs, *([market] if market else [])]
+            if how["out"]:
+                check_target(how["out"], inputs)
+            return command(Subject(loaded, book is None, inputs, **how), **mine)
+
+        decorators: list[Callable[[Command], Command]] = [
+            click.argument("book", type=options.FILE, required=False),
+            options.market_option,
+            out_option,
+            options.json_option,
+            options.seed_option,
+            options.threads_option,
+            reading_options(),
+            options.field_options(),
+        ]
+        # Click lists the last decorator first, and the command's own options should lead.
+        leading = gathered.__dict__.pop("__click_params__", [])
+        decorated: Any = functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), gathered)
+        decorated.__click_params__ += leading
+        return decorated  # type: ignore[no-any-return]
+
+    return decorate

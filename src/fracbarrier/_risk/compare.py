@@ -1,0 +1,151 @@
+"""One trade under several models, and under every engine that can price it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._base.errors import Remark
+from fracbarrier._base.trades import Trades, failed_rows
+from fracbarrier._engines.choice import EXACT, able
+from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._models.problem import Problem
+from fracbarrier._models.rules import unused_fields
+from fracbarrier._pricing.evaluate import Run, faults, reduce, revalue
+from fracbarrier._pricing.outcome import Outcome
+
+VIEWS = ("black_scholes", "published", "markov", "pathwise")
+COLUMNS = (
+    *VIEWS,
+    *(f"{view}_difference" for view in VIEWS if view != "markov"),
+    *(f"{view}_error" for view in VIEWS if view != "published"),
+    "black_scholes_sigma",
+)
+_PARTS_LEFT_OUT = [name for name in FIELDS if name.startswith(("jumps.", "short_rate."))]
+_SIMULATION_SLACK = 5.0 / 3.0  # three standard errors are passed by chance in a large book, and five are not
+
+
+def _valid(trades: Trades) -> tuple[Ints, list[Remark]]:
+    remarks = faults(trades)
+    return np.flatnonzero(~failed_rows(remarks, trades.size)), remarks
+
+
+def black_scholes_twin(trades: Trades) -> Trades:
+    """Valid trades under one flat volatility that gives ln S at expiry the same variance, and the same bond.
+
+    The variance counts jumps and the short rate, which are then left out. A counterparty's assets keep
+    their variance and their covariance with the asset.
+    """
+    years = np.maximum(trades.floats("expiry"), 1e-9)
+    problem = Problem.of(trades.replace({"expiry": years, "dynamics": None}))
+    jumps = problem.jumps
+    variance = problem.variance(years) + jumps.intensity * years * (jumps.log_mean**2 + jumps.spread**2)
+    changes: dict[str, object] = dict.fromkeys(
+        [*unused_fields("black-scholes"), *_PARTS_LEFT_OUT, "model", "age", "dynamics", "engine"]
+    )
+    changes["sigma"] = np.sqrt(variance / years)
+    if trades.get("short_rate.model") == "vasicek":
+        changes["rate"] = problem.discount(years) / years
+    if problem.credit:
+        own, shared = problem.credit_moments(years)
+        changes["counterparty.sigma"] = np.sqrt(own / years)
+        changes["counterparty.correlation"] = (shared / np.sqrt(own * variance + 1e-300)).clip(-1.0, 1.0)
+    return trades.replace(changes)
+
+
+def by_model(trades: Trades, run: Run) -> Outcome:
+    """The `markov` outcome, with columns for each of `VIEWS`, its `_error`, and its `_difference` from markov.
+
+    A view that is not defined for a trade is empty, with a note. An engine that the trades ask for
+    serves their own dynamics.
+    """
+    outcome = Outcome.blank(trades.size)
+    rows, outcome.remarks = _valid(trades)
+    part, views = trades.take(rows), {}
+    run.progress(trades.size - rows.size)
+    if not rows.size:
+        return outcome
+    twin, asked = black_scholes_twin(part), part.get("engine")
+    for dynamics in ("markov", "pathwise"):
+        own = dynamics == part.get("dynamics") and asked != "published"
+        views[dynamics] = part.replace({"dynamics": dynamics, "engine": asked if own else None})
+    views |= {"black_scholes": twin, "published": part.replace({"dynamics": None, "engine": "published"})}
+    found = {name: revalue(views[name], run.weighted(1.0 / len(VIEWS))) for name in VIEWS}
+    exact = found["markov"]
+    merged = replace(exact, remarks=list(exact.remarks), extra={"black_scholes_sigma": twin.floats("sigma")})
+    for name, view in found.items():
+        merged.extra |= {
+            name: view.value,
+            f"{name}_error": view.error,
+            f"{name}_difference": view.value - exact.value,
+        }
+        merged.extra[f"{name}_engine"] = np.where(view.priced, view.engine, np.nan)
+        if name != "markov":
+            merged.remarks += [_about(name, remark) for remark in view.remarks if remark.level != "note"]
+    outcome.put(rows, merged)
+    return outcome
+
+
+def _about(view: str, remark: Remark) -> Remark:
+    """A view's refusal is a note on the trade, and a missed tolerance is still a warning."""
+    if remark.level == "error":
+        return Remark("note", remark.rows, lambda k: f"no {view} price: {remark.say(k).partition('. ')[0]}")
+    return Remark(remark.level, remark.rows, lambda k: f"{view}: {remark.say(k)}")
+
+
+def by_engine(trades: Trades, run: Run) -> Outcome:
+    """The most accurate outcome, with columns `<engine>`, `<engine>_error` and `<engine>_agrees` (1 or 0).
+
+    Two engines disagree if their values are further apart than their errors allow. That is an error remark
+    on the trade, whose numbers are kept.
+    """
+    trades = trades.replace({"engine": None})
+    outcome = revalue(trades, Run(run.seed))
+    rows = np.flatnonzero(outcome.priced)
+    values, errors = np.full((2, len(EXACT), trades.size), np.nan)
+    values[outcome.engine[rows], rows], errors[outcome.engine[rows], rows] = (
+        outcome.value[rows],
+        outcome.error[rows],
+    )
+    if rows.size:
+        settled, features = reduce(trades.take(rows))
+        still_open = ~settled.decided & (settled.problem.expiry > 0)
+        for code, name in enumerate(EXACT):
+            kinds = [kind for kind in np.unique(features).tolist() if name in able(kind)]
+            some = rows[np.isin(features, kinds) & still_open & (outcome.engine[rows] != code)]
+            found = revalue(trades.take(some).replace({"engine": name}), Run(run.seed))
+            values[code, some], errors[code, some] = found.value, found.error
+            outcome.remarks += [_about(name, r).within(some) for r in found.remarks if r.level != "note"]
+            run.progress(trades.size / len(EXACT))
+    best = np.where(np.isnan(errors), np.inf, errors).argmin(axis=0)[rows]
+    outcome.value[rows], outcome.error[rows], outcome.engine[rows] = (
+        values[best, rows],
+        errors[best, rows],
+        best,
+    )
+    outcome.remarks += _disagreements(trades, values, errors, outcome)
+    outcome.remarks += trades.remark(
+        np.isfinite(values).sum(axis=0) == 1, "no other engine prices this trade", "note"
+    )
+    return outcome
+
+
+def _disagreements(trades: Trades, values: Floats, errors: Floats, outcome: Outcome) -> list[Remark]:
+    """Fills the engines' columns. Of two that disagree, the one with the larger error is marked."""
+    room = errors * np.where(np.array(EXACT) == "monte-carlo", _SIMULATION_SLACK, 1.0)[:, None]
+    gaps, allowed = np.abs(values[:, None] - values), room[:, None] + room
+    clashes = (gaps > allowed) & (errors[:, None] >= errors)
+    remarks: list[Remark] = []
+    for code, name in enumerate(EXACT):
+        outcome.extra |= {name: values[code], f"{name}_error": errors[code]}
+        outcome.extra[f"{name}_agrees"] = np.where(np.isnan(values[code]), np.nan, ~clashes[code].any(axis=0))
+
+        def text(row: int, code: int = code) -> str:
+            other = int(clashes[code, :, row].argmax())
+            return (
+                f"{EXACT[code]} disagrees with {EXACT[other]} by {gaps[code, other, row]:.2g}, where their "
+                f"errors allow {allowed[code, other, row]:.2g}"
+            )
+
+        remarks += trades.remark(clashes[code].any(axis=0), text)
+    return remarks

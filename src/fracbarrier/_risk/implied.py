@@ -1,0 +1,274 @@
+"""Every value of one input at which a trade has a quoted price.
+
+A barrier's price is not monotone in volatility or in H. So the range is scanned, each turning point is
+located, and a root is sought on every stretch between them where the price passes the quote.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize.elementwise import find_minimum, find_root
+
+from fracbarrier._base.errors import Remark
+from fracbarrier._base.trades import Trades
+from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._models.rules import model_fields
+from fracbarrier._pricing.evaluate import Run, reduce, revalue, routes
+from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
+from fracbarrier._risk.bumps import is_curve
+
+LEVELS = ("barrier", "lower_barrier", "upper_barrier")
+UNKNOWNS = ("sigma", "sigma_h", "sigma_h2", "hurst", "hurst2", *LEVELS)
+_NODES = np.linspace(0.0, 1.0, 49)
+_BLOCK = 1_024
+
+
+@dataclass(frozen=True)
+class Roots:
+    """`owner` names each root's trade; a trade's roots rise. The last three are by trade.
+
+    `error` is how far the error of the price can move a root, and `engine` priced it. `lowest` and
+    `highest` are the prices that the range reaches.
+    """
+
+    owner: Ints
+    value: Floats
+    error: Floats
+    engine: Ints
+    lowest: Floats
+    highest: Floats
+    remarks: list[Remark]
+
+    @classmethod
+    def merged(cls, size: int, parts: list[tuple[Ints, "Roots"]]) -> "Roots":
+        """The roots of `size` trades, from those of some of their rows."""
+        lowest, highest = np.full((2, size), np.nan)
+        for rows, part in parts:
+            lowest[rows], highest[rows] = part.lowest, part.highest
+        return cls(
+            np.concatenate([np.empty(0, int), *(rows[part.owner] for rows, part in parts)]),
+            np.concatenate([np.empty(0), *(part.value for _, part in parts)]),
+            np.concatenate([np.empty(0), *(part.error for _, part in parts)]),
+            np.concatenate([np.empty(0, int), *(part.engine for _, part in parts)]),
+            lowest,
+            highest,
+            [remark.within(rows) for rows, part in parts for remark in part.remarks],
+        )
+
+
+@dataclass(frozen=True)
+class _Search:
+    """For each trade, the field is width sinh(t), or for a level centre exp(width sinh(t)), on a range of t."""
+
+    trades: Trades
+    field: str
+    centre: Floats
+    width: Floats
+    low: Floats
+    high: Floats
+    seed: int
+
+    def place(self, u: Floats, rows: Ints) -> Floats:
+        """The field at the shares u of the range."""
+        x = self.width[rows] * np.sinh(self.low[rows] * (1.0 - u) + self.high[rows] * u)
+        return self.centre[rows] * np.exp(x) if self.field in LEVELS else x
+
+    def moved(self, u: Floats, rows: Ints) -> Trades:
+        return self.trades.take(rows).replace({self.field: self.place(u, rows)})
+
+    def price(self, u: Floats, rows: Ints) -> Outcome:
+        return revalue(self.moved(u, rows), Run(self.seed))
+
+    def grid(self) -> tuple[Floats, Ints]:
+        return np.tile(_NODES, self.trades.size), np.repeat(np.arange(self.trades.size), _NODES.size)
+
+
+def unknown_of(trades: Trades, field: str | None) -> str:
+    """The field to solve for: by default, the model's first volatility."""
+    return field or model_fields(trades.get("model"))[0]
+
+
+def _search(trades: Trades, field: str, between: tuple[float, float] | None, seed: int) -> _Search:
+    ones = np.ones(trades.size)
+    centre, width, low, high = ones.copy(), ones * 10.0, ones * 0.01, ones * 0.99
+    if field.startswith("sigma"):
+        silent = routes(trades.replace({field: 0.0}))[0] == NO_ENGINE
+        width, low, high = ones * 0.01, 0.001 * silent, ones * 5.0
+    elif field in LEVELS:
+        trial = trades.replace({field: 1e90 if field == "upper_barrier" else 1e-90})
+        rows = np.flatnonzero(routes(trial)[0] != NO_ENGINE)
+        if rows.size:
+            problem = replace(reduce(trial.take(rows))[0].problem, forward=_discounted(trades.take(rows)))
+            years, jumps = problem.expiry, problem.jumps
+            variance = problem.variance(years) + (jumps.intensity > 0) * np.maximum(
+                jumps.intensity * years, 1.0
+            ) * (jumps.log_mean**2 + jumps.spread**2)
+            centre[rows], width[rows] = problem.start, 0.1 * np.sqrt(variance) + 1e-12
+            high[rows] = np.minimum(80.0 * width[rows] + variance + np.abs(problem.carry(years)), 50.0)
+        low = -high
+    if between:
+        low, high = (np.log(end / centre) if field in LEVELS else end * ones for end in between)
+    return _Search(trades, field, centre, width, np.arcsinh(low / width), np.arcsinh(high / width), seed)
+
+
+def _discounted(trades: Trades) -> Mask:
+    return trades.floats("barrier_style") > 0
+
+
+def _narrowed(search: _Search) -> _Search:
+    """The search on the part of its range where trades have a price and their barriers are not touched."""
+    engines, decided = (found.reshape(-1, _NODES.size) for found in routes(search.moved(*search.grid())))
+    always = (decided | (engines == NO_ENGINE)).all(axis=1)
+    usable = (engines != NO_ENGINE) & (always[:, None] | ~decided)
+    ends = []
+    for side, node in ((-1, usable.argmax(axis=1)), (1, _NODES.size - 1 - usable[:, ::-1].argmax(axis=1))):
+        inside, outside = _NODES[node], _NODES[(node + side).clip(0, _NODES.size - 1)]
+        rows = np.flatnonzero(inside != outside)
+        for _ in range(20 if rows.size else 0):
+            middle = 0.5 * (inside + outside)[rows]
+            found, touched = routes(search.moved(middle, rows))
+            good = (found != NO_ENGINE) & (always[rows] | ~touched)
+            inside[rows[good]], outside[rows[~good]] = middle[good], middle[~good]
+        ends.append(search.low + inside * (search.high - search.low))
+    return replace(search, low=ends[0], high=ends[1])
+
+
+def _with_turns(search: _Search, scan: Outcome) -> tuple[Ints, Floats, Floats, Floats]:
+    """The trade, share, price and error of each node and each turning point between nodes, in order."""
+    u, rows = search.grid()
+    value, error = scan.value, _noise(scan)
+    here = np.flatnonzero((u > 0) & (u < 1))
+    before, after = value[here] - value[here - 1], value[here] - value[here + 1]
+    here = here[
+        (before * after > 0)
+        & (np.abs(before + after) > 2.0 * error[here] + error[here - 1] + error[here + 1])
+    ]
+    if here.size:
+        turns = find_minimum(
+            lambda x, owner, sign: sign * search.price(x, owner.astype(int)).value,
+            (u[here - 1], u[here], u[here + 1]),
+            args=(rows[here], np.sign(value[here + 1] - value[here])),
+            tolerances={"xatol": 1e-8, "fatol": 0.01 * error[here].min()},
+            maxiter=40,
+        )
+        # A turning point takes its node's place: it lies between the same neighbours.
+        found = np.isfinite(turns.x)
+        here, value = here[found], value.copy()
+        u[here] = turns.x[found]
+        value[here] = search.price(u[here], rows[here]).value
+    order = np.lexsort((u, rows))
+    order = order[np.isfinite(value[order])]
+    return rows[order], u[order], value[order], error[order]
+
+
+def _noise(outcome: Outcome) -> Floats:
+    noise: Floats = np.where(np.isnan(outcome.error), 1e-13 * (1.0 + outcome.value), outcome.error)
+    return noise
+
+
+def _solve(search: _Search, quotes: Floats, rows: Ints, left: Floats, right: Floats) -> Floats:
+    def miss(u: Floats, owner: Floats) -> Floats:
+        outcome = search.price(u, owner.astype(int))
+        gap = outcome.value - quotes[owner.astype(int)]
+        return np.where(np.abs(gap) <= 0.02 * _noise(outcome), 0.0, gap)
+
+    if not rows.size:
+        return left
+    found = find_root(miss, (left, right), args=(rows,), tolerances={"xatol": 1e-14}, maxiter=60)
+    return np.asarray(found.x, np.float64)
+
+
+def _block(
+    trades: Trades, quotes: Floats, field: str, between: tuple[float, float] | None, seed: int
+) -> Roots:
+    search = _narrowed(_search(trades, field, between, seed))
+    scan = search.price(*search.grid())
+    rows, u, value, noise = _with_turns(search, scan)
+    lowest, highest = np.full((2, trades.size), np.nan)
+    np.fmin.at(lowest, rows, value)
+    np.fmax.at(highest, rows, value)
+    gap = value - quotes[rows]
+    side = np.sign(gap) * (np.abs(gap) > noise)
+
+    # Between two nodes that are clearly off the quote, the price crosses it, or only touches it.
+    clear = np.flatnonzero(side)
+    left, right = clear[:-1], clear[1:]
+    crossing = (rows[left] == rows[right]) & (side[left] != side[right])
+    left, right = left[crossing], right[crossing]
+    owner, at, spans = (
+        list(rows[left]),
+        list(_solve(search, quotes, rows[left], u[left], u[right])),
+        list(u[right] - u[left]),
+    )
+    remarks, on = [], np.flatnonzero(side == 0)
+    for run in (
+        np.split(on, np.flatnonzero((np.diff(on) > 1) | (np.diff(rows[on]) > 0)) + 1) if on.size else ()
+    ):
+        if run.size > 2:
+            first, last = search.place(u[run[[0, -1]]], rows[run[:2]])
+            text = f"the price does not determine {field}: any value from {first:.6g} to {last:.6g} gives it"
+            remarks.append(Remark("warning", rows[run[:1]], text))
+        elif run[0] - 1 not in left:
+            best = run[np.abs(gap[run]).argmin()]
+            owner, at, spans = [*owner, rows[best]], [*at, u[best]], [*spans, _NODES[1]]
+    order = np.lexsort((at, owner))
+    order = order[np.isfinite(np.array(at)[order])]
+    roots = _described(search, np.array(owner, int)[order], np.array(at)[order], np.array(spans)[order])
+    remarks += _verdicts(
+        search, quotes, scan, replace(roots, lowest=lowest, highest=highest, remarks=remarks)
+    )
+    return replace(roots, lowest=lowest, highest=highest, remarks=remarks + roots.remarks)
+
+
+def _described(search: _Search, owner: Ints, u: Floats, span: Floats) -> Roots:
+    """The roots at these shares, with the errors that the slope of the price there gives them."""
+    outcome, value = search.price(u, owner), search.place(u, owner)
+    sides = [(u + side * 0.1 * span).clip(0.0, 1.0) for side in (-1.0, 1.0)]
+    rise = np.abs(search.price(sides[1], owner).value - search.price(sides[0], owner).value)
+    run = search.place(sides[1], owner) - search.place(sides[0], owner)
+    error = run * np.minimum(outcome.error / np.fmax(rise, 1e-300), 5.0)
+    remarks = [remark.within(owner) for remark in outcome.remarks if remark.level != "note"]
+    return Roots(owner, value, error, outcome.engine, np.empty(0), np.empty(0), remarks)
+
+
+def _verdicts(search: _Search, quotes: Floats, scan: Outcome, roots: Roots) -> list[Remark]:
+    trades, field, everyone = search.trades, search.field, np.arange(search.trades.size)
+    count, unpriced = np.bincount(roots.owner, minlength=trades.size), np.isnan(roots.lowest)
+    first, last = (search.place(np.full(trades.size, end), everyone) for end in (0.0, 1.0))
+    answered = count > 0
+    for remark in roots.remarks:
+        answered[remark.rows] = True
+    reasons: dict[int, str] = {}
+    for remark in scan.remarks:
+        if remark.level == "error":
+            for row, position in zip(*np.unique(remark.rows // _NODES.size, return_index=True), strict=True):
+                reasons.setdefault(int(row), remark.say(int(position)))
+    return [
+        *trades.remark(unpriced, lambda row: reasons[row]),
+        *trades.remark(
+            np.isin(everyone, list(reasons)) & ~unpriced,
+            lambda row: f"part of the range has no price, and may hide a root: {reasons[row]}",
+            "warning",
+        ),
+        *trades.remark(
+            ~answered & ~unpriced,
+            lambda row: (
+                f"no {field} from {first[row]:.6g} to {last[row]:.6g} gives a price of {quotes[row]:.10g}. "
+                f"The possible prices run from {roots.lowest[row]:.7g} to {roots.highest[row]:.7g}"
+            ),
+        ),
+        *trades.remark(count > 1, lambda row: f"{count[row]} values of {field} give this price", "note"),
+        *trades.remark(is_curve(trades, field), f"one flat {field} stands in for the curve", "note"),
+    ]
+
+
+def implied(
+    trades: Trades, quotes: Floats, field: str, run: Run, between: tuple[float, float] | None = None
+) -> Roots:
+    """The roots for each trade's quote. The field need not be given; a trade without a root has a remark."""
+    parts = []
+    for first in range(0, trades.size, _BLOCK):
+        rows = np.arange(first, min(first + _BLOCK, trades.size))
+        parts.append((rows, _block(trades.take(rows), quotes[rows], field, between, run.seed)))
+        run.progress(rows.size)
+    return Roots.merged(trades.size, parts)

@@ -1,0 +1,157 @@
+"""Trades repriced over a grid of changes to their inputs."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+
+from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._base.fields import Choice, Monitoring
+from fracbarrier._base.trades import Trades, failed_rows
+from fracbarrier._contracts.rules import contract_faults
+from fracbarrier._kernels.types import Ints, Mask
+from fracbarrier._models.rules import unused_fields
+from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.bumps import bumped, held, is_curve
+
+_TERMS = frozenset(field.name for field in CONTRACT_FIELDS)
+_AT_ONCE = 1 << 18  # prices
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One input and its steps: the values it is `set` to, what to `add`, or the share by which it `grows`.
+
+    A choice or `monitoring` is set to words.
+    """
+
+    field: str
+    steps: tuple[Any, ...]
+    how: Literal["set", "add", "grow"] = "set"
+
+    @property
+    def column(self) -> str:
+        return self.field + {"set": "", "add": "_shift", "grow": "_move"}[self.how]
+
+    def label(self, pick: int) -> str:
+        step = self.steps[pick]
+        if isinstance(step, str):
+            return step
+        return (
+            f"{step:.10g}"
+            if self.how == "set"
+            else f"{100 * step:+.10g}%"
+            if self.how == "grow"
+            else f"{step:+.10g}"
+        )
+
+    def apply(self, trades: Trades, picks: Ints | int) -> Trades:
+        """The trades at one step, or where the axis `stacks`, each at its own."""
+        field = FIELDS[self.field]
+        step = self.steps[picks] if isinstance(picks, int) else np.array(self.steps)[picks]
+        if self.how == "add":
+            return bumped(trades, self.field, step)
+        if self.how == "grow":
+            return trades.replace({self.field: held(trades, self.field) * (1.0 + step)})
+        if isinstance(field, Monitoring):
+            counts = field.count(step, trades.floats("expiry", 1.0))
+            return trades.replace({"monitoring": counts, "monitoring_times": None})
+        changes = {self.field: field.accept(step) if isinstance(field, Choice) else step}
+        return trades.replace(
+            dict.fromkeys(unused_fields(step)) | changes if self.field == "model" else changes
+        )
+
+    def stacks(self, trades: Trades) -> bool:
+        """Whether trades at different steps can share a batch."""
+        return not isinstance(self.steps[0], str) and not (self.how != "set" and is_curve(trades, self.field))
+
+
+def takers(batches: Sequence[Trades], axis: Axis) -> list[Mask]:
+    """Which trades of each batch have the axis's input. The others stay as they are along it."""
+    part = axis.field.rpartition(".")[0]
+    some_have_part = any(trades.has_part(part) for trades in batches)
+    found = []
+    for trades in batches:
+        takes = np.full(trades.size, axis.how == "set" or held(trades, axis.field) is not None)
+        if axis.field in unused_fields(trades.get("model")) or (some_have_part and not trades.has_part(part)):
+            takes[:] = False
+        elif takes.any() and axis.field in _TERMS and axis.field not in trades:
+            for step in range(len(axis.steps)):
+                takes &= ~_newly_refused(trades, axis.apply(trades, step), axis.field)
+        found.append(takes)
+    return found
+
+
+def _newly_refused(before: Trades, after: Trades, field: str) -> Mask:
+    """The trades whose type has no such term."""
+    surplus = [remark for remark in contract_faults(after) if remark.say(0).startswith(f"{field} is given")]
+    return failed_rows(surplus, before.size)
+
+
+def _stacks(
+    trades: Trades, axes: Sequence[Axis], takes: Sequence[Mask]
+) -> Iterator[tuple[Ints, Ints, list[Ints | int]]]:
+    """Batches of (scenario, trade) pairs: their places in the result, their trades, and the step on each axis."""
+    shape = [len(axis.steps) for axis in axes]
+    picks = np.indices(shape).reshape(len(axes), -1)
+    kinds = sum(mask.astype(int) << k for k, mask in enumerate(takes)) + np.zeros(trades.size, int)
+    apart = [k for k, axis in enumerate(axes) if not axis.stacks(trades)]
+    for kind, fixed in product(np.unique(kinds), product(*(range(shape[k]) for k in apart))):
+        own = np.flatnonzero(kinds == kind)
+        scenarios = np.flatnonzero((fixed == picks[apart].T).all(axis=1))
+        for some in np.array_split(
+            scenarios, min(math.ceil(scenarios.size * own.size / _AT_ONCE), scenarios.size)
+        ):
+            scenario, rows = np.repeat(some, own.size), np.tile(own, some.size)
+            steps = [fixed[apart.index(k)] if k in apart else picks[k, scenario] for k in range(len(axes))]
+            yield scenario * trades.size + rows, rows, steps
+
+
+def over_grid(
+    trades: Trades,
+    axes: Sequence[Axis],
+    pricer: Callable[[Trades], Outcome],
+    takes: Sequence[Mask] | None = None,
+) -> Outcome:
+    """The outcome of every trade in the first scenario, then in the second, and so on; the last axis runs fastest.
+
+    `takes` says, for each axis, which trades move along it. By default all do.
+    """
+    takes = takes or [np.ones(trades.size, bool)] * len(axes)
+    outcome = Outcome.blank(math.prod(len(axis.steps) for axis in axes) * trades.size)
+    # Dates such as `daily` count from the scenario's expiry, and a model drops the noises that it lacks.
+    order = sorted(range(len(axes)), key=lambda k: axes[k].field in ("monitoring", "model"))
+    for places, rows, steps in _stacks(trades, axes, takes):
+        moved = trades.take(rows)
+        try:
+            for k in order:
+                moved = axes[k].apply(moved, steps[k]) if takes[k][rows[0]] else moved
+        except InputError as refusal:  # a curve that cannot move so far
+            outcome.note(Remark("error", places, f"{axes[k].field} cannot move so: {refusal}"))
+        else:
+            outcome.put(places, pricer(moved))
+    return outcome
+
+
+def by_trade(outcome: Outcome, axes: Sequence[Axis], size: int) -> Iterator[Remark]:
+    """A grid's first error and first warning for each of its `size` trades, with the scenario that it arose in."""
+    everywhere = ~outcome.priced.reshape(-1, size).any(axis=0)
+    said = {"error": np.zeros(size, bool), "warning": np.zeros(size, bool)}
+    for remark in (remark for remark in outcome.remarks if remark.level in said):
+        rows, positions = np.unique(remark.rows % size, return_index=True)
+        fresh = ~said[remark.level][rows]
+        said[remark.level][rows] = True
+
+        def text(k: int, remark: Remark = remark, positions: Ints = positions[fresh]) -> str:
+            scenario, row = divmod(int(remark.rows[positions[k]]), size)
+            picks = np.unravel_index(scenario, [len(axis.steps) for axis in axes])
+            where = ", ".join(
+                f"{axis.field} {axis.label(int(pick))}" for axis, pick in zip(axes, picks, strict=True)
+            )
+            return ("" if everywhere[row] else f"at {where}: ") + remark.say(int(positions[k]))
+
+        yield Remark(remark.level, rows[fresh], text)
