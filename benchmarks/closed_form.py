@@ -58,7 +58,9 @@ def by_numpy(x, sign, knock_in):
 
     low, high = np.where(sign > 0, strike, 1e-30), np.where(sign > 0, 1e30, strike)
     live = np.where(down, np.maximum(low, barrier), low), np.where(down, high, np.minimum(high, barrier))
-    out = between(spot, *live) - (spot / barrier) ** (1 - 2 * carry / variance) * between(barrier**2 / spot, *live)
+    out = between(spot, *live) - (spot / barrier) ** (1 - 2 * carry / variance) * between(
+        barrier**2 / spot, *live
+    )
     return np.exp(-x["rate"] * years) * np.where(knock_in > 0, between(spot, low, high) - out, out)
 
 
@@ -86,12 +88,20 @@ def a_million():
     show("a million barriers, the objects built beforehand: times PyFENG", feng / priced)
     show("a million barriers: times plain NumPy", plain / mine)
     show("a million barriers: times QuantLib, one by one", quantlib * MILLION / 2000 / mine)
-    show("a million barriers: largest gap to PyFENG", np.abs(ours(x) - by_pyfeng(x, *signs)).max(), "at most 1e-10")
+    show(
+        "a million barriers: largest gap to PyFENG",
+        np.abs(ours(x) - by_pyfeng(x, *signs)).max(),
+        "at most 1e-10",
+    )
     show("a million barriers: largest gap to plain NumPy", np.abs(ours(x) - by_numpy(x, *signs)).max())
     tracemalloc.start()
     ours(x)
     numbers = sum(column.nbytes for column in x.values() if column.dtype.kind == "f")
-    show("a million barriers: peak memory over the numeric inputs", tracemalloc.get_traced_memory()[1] / numbers, "at most 3")
+    show(
+        "a million barriers: peak memory over the numeric inputs",
+        tracemalloc.get_traced_memory()[1] / numbers,
+        "at most 3",
+    )
     tracemalloc.stop()
     large = draw(10 * MILLION)[0]
     show_scaling("a million barriers", lambda: ours(x), lambda: ours(large))
@@ -109,16 +119,31 @@ def with_parts(size=100_000):
 
     def discounted():
         rate = fb.Vasicek(a, level, sigma_h=small, sigma_h2=small, correlation_h=1.0, correlation_h2=1.0)
-        contract = fb.Barrier(x["type"], x["right"], x["strike"], x["barrier"], x["expiry"], barrier_style="discounted")
-        fb.price(contract, fb.TwoFractional(x["sigma"], h, 0.1, h2, short_rate=rate), fb.Market(x["spot"], x["rate"]))
+        contract = fb.Barrier(
+            x["type"], x["right"], x["strike"], x["barrier"], x["expiry"], barrier_style="discounted"
+        )
+        fb.price(
+            contract,
+            fb.TwoFractional(x["sigma"], h, 0.1, h2, short_rate=rate),
+            fb.Market(x["spot"], x["rate"]),
+        )
 
     def vulnerable():
-        writer = fb.Counterparty(assets, 100, 0.3, sigma=0.2, sigma_h=4 * small, correlation=correlation, correlation_h=0.2)
-        model, market = fb.MixedFractional(x["sigma"], 0.15, h), fb.Market(x["spot"], x["rate"], x["dividend_yield"])
+        writer = fb.Counterparty(
+            assets, 100, 0.3, sigma=0.2, sigma_h=4 * small, correlation=correlation, correlation_h=0.2
+        )
+        model, market = (
+            fb.MixedFractional(x["sigma"], 0.15, h),
+            fb.Market(x["spot"], x["rate"], x["dividend_yield"]),
+        )
         fb.price(fb.Vanilla(x["right"], x["strike"], x["expiry"]), model, market, counterparty=writer)
 
     first, second, quantlib = race(discounted, vulnerable, repeat(quantlib_barrier))
-    show("100,000 discounted barriers under Vasicek: times QuantLib", quantlib / 2000 * size / first, "at least 10")
+    show(
+        "100,000 discounted barriers under Vasicek: times QuantLib",
+        quantlib / 2000 * size / first,
+        "at least 10",
+    )
     show("100,000 vulnerable vanillas: times QuantLib", quantlib / 2000 * size / second, "at least 10")
 
 

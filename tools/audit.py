@@ -96,7 +96,7 @@ def _check(case, number, wanted, found):
     settled, features = reduce(trade_of(case))
     engines = [name for name in able(int(features[0])) if name in EXACT]
     engines = engines[:1] if settled.decided[0] else engines[:2]
-    if wanted and engines[0] not in wanted:
+    if wanted and not set(engines[:1]) & set(wanted):
         return
     if wanted:
         engines = engines[:1] + [name for name in engines[1:] if name in wanted]

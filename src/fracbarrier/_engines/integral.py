@@ -146,11 +146,11 @@ def _block(problem: Problem, tolerance: Floats, effort: Ints | None, slopes: boo
     known = formula(replace(problem, terms=untouched), moments, slopes)
     table, shifted = _trade_table(problem, moments)
     before, late = table[:, passage.BEFORE], np.flatnonzero(problem.terms.schedule.start > 0)
+    amounts = np.abs(table[:, passage.CASH : passage.AT_END + 1]).sum(axis=1)
+    amounts += np.abs(problem.terms.asset) * moments.start * np.exp(moments.carry - moments.discount)
+    known[ERROR] += 1e-14 * amounts  # the far tails, which no node covers
     if late.size:
         known[VALUE, late] += _late_start(problem.take(late), table[late])
-        known[ERROR, late] += (
-            1e-14 * (problem.start + np.abs(table[:, passage.CASH : passage.AT_END + 1]).sum(axis=1))[late]
-        )
         known[BY_LOG:, late] = np.nan
     stretches = _stretches(problem, before)
     units = stretches.table[:, SIZE] + REACH * (1.0 + stretches.table[:, CROWDED])

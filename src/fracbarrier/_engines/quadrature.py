@@ -19,7 +19,8 @@ from fracbarrier._kernels.types import Floats, Ints
 from fracbarrier._models.features import Feature
 from fracbarrier._models.problem import Problem
 
-_DENSITY, _GROWTH = 1.2, 1.25  # nodes to a step's deviation at level 0, and the factor between levels
+_DENSITY, _GROWTH = 1.12, 1.25  # nodes to a step's deviation at level 0, and the factor between levels
+_EDGE_ERROR, _EDGE_ORDER = 1e-7, 20  # a barrier's relative error at level 0, and the power of its fall
 _TOP_LEVEL = 7
 _MOST_JUMPS = 1e5
 _NOWHERE = 1e4  # the log of a level that does not exist
@@ -51,8 +52,28 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Floats, Floats, Floats]:
     return np.column_stack(columns), totals, size
 
 
+def _asset_leg(problem: Problem, table: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    """A call's asset as a cash claim under the asset's own measure, where no price can overflow."""
+    table[:, stages.FIXED] = table[:, stages.ASSET] * np.exp(problem.carry(problem.expiry))
+    table[:, mixture.JUMP_MEAN] += table[:, mixture.JUMP_VARIANCE]
+    table[:, stages.ASSET] = table[:, mixture.TILT] = totals[:, stages.CASH] = 0.0
+    totals[:, stages.MEAN] += totals[:, stages.VARIANCE]
+    totals[:, stages.JUMPS] *= 1.0 + problem.jumps.size[:, None]
+    return table, totals
+
+
 def _survivors(problem: Problem, times: Floats, table: Floats, totals: Floats, levels: Ints) -> Floats:
     """Rows of value, two slopes, and whether the limit on nodes blurred a step."""
+    jump = table[:, mixture.JUMP_MEAN] ** 2 + table[:, mixture.JUMP_VARIANCE]
+    spread = totals[:, stages.VARIANCE, -1] + jump * totals[:, stages.JUMPS, -1] * (1.0 + problem.jumps.size)
+    wild = np.flatnonzero(table[:, mixture.TILT] * spread > 20.0)
+    if wild.size:
+        part = problem.take(wild)
+        leg = _survivors(part, times[wild], *_asset_leg(part, table[wild], totals[wild]), levels[wild])
+        table[wild, stages.ASSET] = table[wild, mixture.TILT] = 0.0
+        rest = _survivors(problem, times, table, totals, levels)
+        rest[:, wild] += [leg[0], leg[0] + leg[1], leg[0] + 2.0 * leg[1] + leg[2], leg[3]]
+        return rest
     table[:, stages.DENSITY] = _DENSITY * _GROWTH**levels
     effort = times.shape[1] * np.where(problem.jumps.intensity > 0, 16.0, 1.0)
     table[:, stages.MOST] = np.clip(2e8 / effort, 2e4, 2e5) * _GROWTH ** (2.0 * np.minimum(levels, 3))
@@ -97,8 +118,11 @@ def _block(problem: Problem, dates: Floats, tolerance: Floats, effort: Ints | No
         value, once, twice, blurred = at(rows, levels[rows])
         # A blur falls slowly with the level, so what remains of it exceeds the last change.
         change = 0.0 * value if coarse is None else np.abs(value - coarse) * np.where(blurred, 4.0, 1.0)
+        change += (
+            size[rows] * _EDGE_ERROR * _GROWTH ** (-_EDGE_ORDER * levels[rows])
+        )  # lest two errors cancel
         out[:, rows] = value, change + floor[rows], once, twice, levels[rows]
-        again = change > np.maximum(tolerance[rows] - floor[rows], 0.5 * floor[rows])
+        again = (change > np.maximum(tolerance[rows] - floor[rows], 0.5 * floor[rows])) & (effort is None)
         again &= levels[rows] < np.where(blurred, 3, _TOP_LEVEL)
         rows, coarse = rows[again], value[again]
         levels[rows] += 1

@@ -76,12 +76,13 @@ def _turn(values: Floats, x: Floats, count: int, waves: Floats, slope: float) ->
 
 @kernel
 def roll_waves(
-    trade: Floats, totals: Floats, loads: Floats, credit: Floats, waves: Floats, samples: Floats, fit: Floats
-) -> tuple[float, bool]:
+    trade: Floats, totals: Floats, loads: Floats, credit: Floats, waves: Floats, samples: Floats,
+    onto: Floats, fit: Floats,
+) -> tuple[float, bool]:  # fmt: skip
     """One trade's value, and whether a step was blurred. It is NaN if the trade has no variance.
 
-    `loads` is the running total of Cov(Z, X). `fit` takes a function's values at the `samples` of Z to the
-    real and imaginary parts of its amplitudes on the `waves`.
+    `loads` is the running total of Cov(Z, X). `onto` and then `fit` take a function's values at the `samples`
+    of Z to the real and imaginary parts of its amplitudes on the `waves`.
     """
     dates, lanes = totals.shape[1], fit.shape[0]
     table, parts = np.empty((dates + 1, 8)), table_for(0.0, trade)
@@ -103,15 +104,19 @@ def roll_waves(
     slope = credit[SLOPE] if credit[SLOPE] != 0.0 else 1e-100
     longest, turn = scale * math.sqrt(table[g, STEP_VARIANCE]), -credit[SOLVENCY] / slope - moved
     sharp = max(scale * credit[RESIDUAL] / abs(slope), 1e-12 * (abs(low) + abs(high)))
-    size = _panels(ends, longest, turn, sharp, x, weights)
+    size, shares = _panels(ends, longest, turn, sharp, x, weights), np.empty(samples.size)
     for i in range(size):
         paid = totals[CASH, dates - 1]
         if ends[1] < x[i] < ends[2]:
             paid += trade[FIXED] + trade[ASSET] * math.exp(x[i] + moved)
         for k in range(samples.size):
-            share = _paid_share(credit[SOLVENCY] + slope * (x[i] + moved) + samples[k], credit)
+            shares[k] = _paid_share(credit[SOLVENCY] + slope * (x[i] + moved) + samples[k], credit)
+        for j in range(onto.shape[0]):
+            part = 0.0
+            for k in range(samples.size):
+                part += onto[j, k] * shares[k]
             for lane in range(lanes):
-                masses[lane, i] += fit[lane, k] * share * paid * weights[i]
+                masses[lane, i] += fit[lane, j] * part * paid * weights[i]
 
     later, after, drift = (x, size, zero, size, 0.1 * longest), 0.0, 0.0
     for g in range(stages - 1, 0, -1):

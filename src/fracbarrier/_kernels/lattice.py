@@ -13,7 +13,7 @@ import numpy as np
 from fracbarrier._kernels.compiler import routine
 from fracbarrier._kernels.types import Floats
 
-EDGE, GAP = 8, 7  # nodes at a barrier, and the lattice points that they replace
+EDGE, GAP = 12, 10  # nodes at a barrier, and the lattice points that they replace
 
 
 def edge_rule(nodes: int, gap: int) -> tuple[Floats, Floats]:
