@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from fracbarrier._kernels.compiler import inline, routine
-from fracbarrier._kernels.draws import LANES
-from fracbarrier._kernels.elementary import exp, larger, select, smaller
+from fracbarrier._kernels.compiler import inline
+from fracbarrier._kernels.draws import LANES, lean
+from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, larger, mills, select, smaller
 from fracbarrier._kernels.scenery import NORMAL, SIZE, TIME, Bridge, Tile
 from fracbarrier._kernels.types import Floats
 
@@ -25,6 +25,7 @@ class Watch(NamedTuple):
     stride: int
     variance: Floats
     shift: Floats
+    timed: bool
 
 
 @inline
@@ -48,14 +49,15 @@ def _clamped(distance: float, width: float) -> float:
 
 
 @inline
-def _early(a: float, b: float, width: float) -> float:
-    """How far through a step a touch falls. It is exact as the noise or the first distance vanishes."""
+def _early(a: float, b: float, width: float, variance: float) -> float:
+    """How far through a step a bridge from a to b first touches the nearer barrier, on average, if it does."""
     upper = a + b > width
     a, b = larger(select(upper, width - a, a), 0.0), abs(select(upper, width - b, b))
-    return a / (a + b + _TINY)
+    scale = 1.0 / math.sqrt(variance + 1e-40 * (a + b) ** 2 + _TINY)
+    return ROOT_TWO_PI * a * scale * mills((a + b) * scale)
 
 
-@routine
+@lean
 def _stay(a: float, b: float, width: float, variance: float) -> float:
     """The chance that a Brownian bridge from a to b stays between 0 and `width`."""
     orders = _orders(width, variance)
@@ -68,7 +70,7 @@ def _stay(a: float, b: float, width: float, variance: float) -> float:
     return larger(total, 0.0)
 
 
-@routine
+@lean
 def bridge_steps(
     bridge: Bridge,
     tile: Tile,
@@ -77,15 +79,12 @@ def bridge_steps(
     lower: float,
     upper: float,
     z: Floats,
-    timed: bool,
-    work: Floats,
 ) -> None:
-    """Into work[1], each step's chance to stay clear. If `timed`, into work[2], how far in a touch falls.
-
-    work[0] gets the distance of each node from the lower barrier, or from the only one.
+    """Fill the tile's `work` with each node's distance from the lower or only barrier, the chance that the
+    step to it stays clear, and if the watch is `timed`, how far into that step a touch falls.
     """
     side, level = (1.0, lower) if lower > -NO_BARRIER else (-1.0, upper)
-    distance, keep, when, rest = work[0], work[1], work[2], tile.rest
+    distance, keep, when, rest = tile.work[0], tile.work[1], tile.work[2], tile.rest
     for node in range(watch.first, watch.last + 1, watch.stride):
         centre, slope = mean[node] - level, bridge.slope[node]
         for lane in range(LANES):
@@ -108,17 +107,19 @@ def bridge_steps(
                 inside = (smaller(a, b) > 0.0) & (larger(a, b) < width) & (orders >= 0)
                 total = keep[node, lane] - exp(rate * (width - a) * (width - b))
                 keep[node, lane] = select(inside, larger(total, 0.0), 0.0)
-        if timed:
+        if watch.timed:
+            variance = watch.variance[node]
             for lane in range(LANES):
-                when[node, lane] = _early(distance[before, lane] - shift, distance[node, lane] - shift, width)
+                a, b = distance[before, lane] - shift, distance[node, lane] - shift
+                when[node, lane] = _early(a, b, width, variance)
     if tile.jumps.shape[1]:
-        _split_at_jumps(bridge.times, tile, watch, side, upper - lower, work)
+        _split_at_jumps(bridge.times, tile, watch, side, upper - lower)
 
 
-@routine
-def _split_at_jumps(times: Floats, tile: Tile, watch: Watch, side: float, span: float, work: Floats) -> None:
+@lean
+def _split_at_jumps(times: Floats, tile: Tile, watch: Watch, side: float, span: float) -> None:
     """Do again the steps that hold jumps: place the path at each, and bridge the stretches between."""
-    jumps, steps = tile.jumps, tile.steps
+    jumps, steps, work = tile.jumps, tile.steps, tile.work
     for lane in range(LANES):
         jump, count = 0, tile.counts[lane]
         while jump < count and steps[lane, jump] <= watch.first:
@@ -141,7 +142,10 @@ def _split_at_jumps(times: Floats, tile: Tile, watch: Watch, side: float, span: 
                     noise = math.sqrt(variance * share * (1.0 - until)) * jumps[lane, k, NORMAL]
                     there = here + share * (end - here) + side * noise
                 lost = alive * (1.0 - _stay(here, there, width, variance * (until - done)))
-                moment += lost * (done + (until - done) * _early(here, there, width))
+                if watch.timed:
+                    moment += lost * (
+                        done + (until - done) * _early(here, there, width, variance * (until - done))
+                    )
                 alive -= lost
                 size = side * jumps[lane, k, SIZE] if k < past else 0.0
                 done, here, end = until, there + size, end + size

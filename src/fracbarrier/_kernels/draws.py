@@ -5,7 +5,7 @@ Paths are made in tiles of `LANES`, laid out as (time, lane): a loop over a row 
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import types
@@ -13,8 +13,10 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from fracbarrier._kernels.compiler import inline, kernel, routine
-from fracbarrier._kernels.elementary import from_bits, larger, log, polynomial, select, smaller
+from fracbarrier._kernels.elementary import from_bits, log, polynomial, select, smaller, to_bits
 from fracbarrier._kernels.types import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 LANES = 64
 Words = NDArray[np.uint64]
@@ -32,6 +34,15 @@ _QUANTILE_BOTTOM = (
     0.6261946640775847, 0.09753767230566494, 0.007470712139273265, 0.00023360371006529945,
     2.0710059623273206e-06,
 )  # fmt: skip
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
+
+
+def lean(function: F) -> F:
+    """As `routine`, for code that makes no array. Without reference counts it compiles and calls faster."""
+    dispatcher: Any = routine(function)
+    dispatcher.targetoptions["_nrt"] = False
+    return cast(F, dispatcher)
 
 
 def _reverse(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -58,40 +69,71 @@ def unit(word: Any) -> float:
 
 
 @inline
-def _depth(tail: float) -> float:
-    x = math.sqrt(larger(-log(tail), 0.0)) - _MEDIAN
-    return x * polynomial(x, _QUANTILE_TOP) / polynomial(x, _QUANTILE_BOTTOM)
+def _log_tail(below: float, above: float) -> float:
+    """The log of the smaller tail, with the sign of its side."""
+    return math.copysign(log(smaller(below, above)), below - above)
+
+
+@inline
+def _from_log_tail(signed: float) -> float:
+    x = math.sqrt(abs(signed)) - _MEDIAN
+    return math.copysign(x * polynomial(x, _QUANTILE_TOP) / polynomial(x, _QUANTILE_BOTTOM), signed)
 
 
 @inline
 def quantile(below: float, above: float) -> float:
     """Φ⁻¹(below). Giving `above`, which is 1 - below, keeps both tails accurate."""
-    depth = _depth(smaller(below, above))
-    return select(below < above, -depth, depth)
+    return _from_log_tail(_log_tail(below, above))
 
 
-@routine
+@lean
 def to_normal(u: Floats, first: int, last: int) -> None:
     """Turn some rows of a tile from uniform to normal."""
-    flat = u[first:last].reshape(-1)
-    for k in range(flat.size):
-        flat[k] = quantile(flat[k], 1.0 - flat[k])
+    for row in range(first, last):
+        for lane in range(LANES):  # two short loops overlap better than one long one
+            u[row, lane] = _log_tail(u[row, lane], 1.0 - u[row, lane])
+        for lane in range(LANES):
+            u[row, lane] = _from_log_tail(u[row, lane])
 
 
-@routine
+@inline
+def _direction(word: Any) -> tuple[float, float]:
+    """A uniform point of the unit circle: an angle within 45° of an axis, and two bits for the axis."""
+    angle = (unit(word) - 0.5) * (0.5 * math.pi)
+    cosine, sine = polynomial(angle * angle, _COSINE), angle * polynomial(angle * angle, _SINE)
+    flip: Any = np.int64(word) << 63
+    cosine, swap = from_bits(to_bits(cosine) ^ flip), np.int64(word) & 2 != 0
+    return select(swap, sine, cosine), select(swap, cosine, sine)
+
+
+@lean
+def normal_tile(keys: Words, skip: int, out: Floats) -> None:
+    """Fill an even number of rows from the streams' word `skip` on, by Box and Muller's pairs."""
+    for row in range(0, out.shape[0], 2):
+        one, other = out[row], out[row + 1]
+        for lane in range(LANES):
+            one[lane] = unit(hashed(keys[lane], skip + row))
+        for lane in range(LANES):
+            one[lane] = math.sqrt(-2.0 * log(one[lane]))
+        for lane in range(LANES):
+            x, y = _direction(hashed(keys[lane], skip + row + 1))
+            one[lane], other[lane] = one[lane] * x, one[lane] * y
+
+
+@lean
 def path_keys(key: Any, first: int, keys: Words) -> None:
     """The stream of each path of a tile."""
     for lane in range(LANES):
         keys[lane] = hashed(key, first + lane)
 
 
-@routine
+@lean
 def random_row(keys: Words, dimension: int, u: Floats, row: int) -> None:
     for lane in range(LANES):
         u[row, lane] = unit(hashed(keys[lane], dimension))
 
 
-@routine
+@lean
 def sobol_row(
     directions: NDArray[np.uint32], low: NDArray[np.uint32], key: Any, tile: int, u: Floats, row: int
 ) -> None:
@@ -122,5 +164,8 @@ def normal_rows(key: Any, first: int, out: Floats) -> None:
     for row in range(out.shape[0]):
         stream = hashed(key, first + row)
         for k in range(out.shape[1]):
-            u = unit(hashed(stream, k))
-            out[row, k] = quantile(u, 1.0 - u)
+            out[row, k] = unit(hashed(stream, k))
+        for k in range(out.shape[1]):
+            out[row, k] = _log_tail(out[row, k], 1.0 - out[row, k])
+        for k in range(out.shape[1]):
+            out[row, k] = _from_log_tail(out[row, k])

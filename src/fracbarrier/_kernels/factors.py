@@ -14,8 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fracbarrier._kernels.compiler import kernel, routine
-from fracbarrier._kernels.draws import LANES
+from fracbarrier._kernels.compiler import kernel
+from fracbarrier._kernels.draws import LANES, lean
 from fracbarrier._kernels.types import Floats, Ints
 
 ROWS = 6  # with `_WIDTH` lanes, the block of a product that fits the vector registers
@@ -58,17 +58,16 @@ def _block(context: Any, a: Any, row: Any, b: Any, lane: Any, count: Any, out: A
 _block_product: Callable[[Floats, int, Floats, int, int, Floats], None] = intrinsic(_block)
 
 
-@routine
+@lean
 def _product(a: Floats, row: int, b: Floats, count: int, out: Floats) -> None:
     """out = a[row : row + ROWS, :count] @ b[:count], for C-ordered arrays and `LANES` columns."""
     for lane in range(0, LANES, _WIDTH):
         _block_product(a, row, b, lane, count, out)
 
 
-@routine
-def multiply(factor: Floats, first: int, normals: Floats, places: Ints, out: Floats) -> None:
-    """out[places[k]] = factor[first + k] @ normals, for a factor from `factorise`."""
-    block = np.empty((ROWS, LANES))
+@lean
+def multiply(factor: Floats, first: int, normals: Floats, places: Ints, block: Floats, out: Floats) -> None:
+    """out[places[k]] = factor[first + k] @ normals, for a factor from `factorise`. `block` is scratch."""
     for start in range(0, places.size, ROWS):
         _product(factor, first + start, normals, min(first + start + ROWS, factor.shape[1]), block)
         for i in range(min(ROWS, places.size - start)):

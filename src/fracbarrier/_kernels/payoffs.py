@@ -7,13 +7,11 @@ interval, drawn under the measure of each leg: so no term exceeds its leg's valu
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.compiler import inline, kernel
 from fracbarrier._kernels.crossing import NO_BARRIER, Watch, bridge_steps
-from fracbarrier._kernels.draws import LANES, hashed, quantile
+from fracbarrier._kernels.draws import LANES, hashed, lean, quantile
 from fracbarrier._kernels.elementary import exp, larger, mills, ndtr, select, smaller
-from fracbarrier._kernels.scenery import Bridge, Leaps, Points, Tile, blank_tile, draw
+from fracbarrier._kernels.scenery import Bridge, Leaps, Points, Tile, clear, draw
 from fracbarrier._kernels.types import Floats, Ints
 
 SCRAMBLES = 32
@@ -50,6 +48,14 @@ class Watches(NamedTuple):
 
 
 @inline
+def _sum(row: Floats) -> float:
+    total = 0.0
+    for lane in range(LANES):
+        total += row[lane]
+    return total
+
+
+@inline
 def _chance(low: float, high: float) -> float:
     flip = low + high > 0.0
     return larger(ndtr(select(flip, -low, high)) - ndtr(select(flip, -high, low)), 0.0)
@@ -62,7 +68,7 @@ def _cuts(slope: float, lower: float, upper: float) -> tuple[float, float, float
     return (upper, lower, -scale) if slope < 0.0 else (lower, upper, scale)
 
 
-@routine
+@lean
 def _narrow(
     bridge: Bridge, tile: Tile, mean: Floats, nodes: range, lower: float, upper: float, bounds: Floats
 ) -> None:
@@ -75,7 +81,7 @@ def _narrow(
             high[lane] = smaller(high[lane], (b - rest[node, lane]) * scale)
 
 
-@routine
+@lean
 def _leg(
     bridge: Bridge,
     tile: Tile,
@@ -84,7 +90,6 @@ def _leg(
     trade: int,
     bounds: Floats,
     in_asset: bool,
-    work: Floats,
 ) -> float:
     """The sum over lanes of the share of one leg that is paid. The watch's steps are bridged, if it has any."""
     terms, low, high, z, paid = claims.terms[trade], bounds[0], bounds[1], bounds[2], bounds[3]
@@ -97,11 +102,13 @@ def _leg(
         for lane in range(LANES):
             below = ndtr(low[lane] - tilt) + u[lane] * paid[lane]
             z[lane] = tilt + quantile(below, ndtr(tilt - high[lane]) + (1.0 - u[lane]) * paid[lane])
+    for lane in range(LANES):
+        paid[lane] *= weights[lane]
     if watch.last > watch.first:
-        bridge_steps(bridge, tile, watch, claims.mean[trade], terms[LOWER], terms[UPPER], z, False, work)
+        bridge_steps(bridge, tile, watch, claims.mean[trade], terms[LOWER], terms[UPPER], z)
         for node in range(watch.first + watch.stride, watch.last + 1, watch.stride):
             for lane in range(LANES):
-                kept = paid[lane] * work[1, node, lane]
+                kept = paid[lane] * tile.work[1, node, lane]
                 paid[lane] = select(kept < 1e-200, 0.0, kept)  # denormals are slow
     if risky:
         spread, credit, loading = claims.credit_spread, tile.credit, bridge.credit[0]
@@ -111,20 +118,16 @@ def _leg(
             tail = exp(-0.5 * d * d) * mills(d + spread)
             failed = select(d + spread > 0.0, tail, exp(spread * (d + 0.5 * spread)) - tail)
             paid[lane] *= ndtr(d) + recovered * failed
-    total = 0.0
-    for lane in range(LANES):
-        total += paid[lane] * weights[lane]
-    return total
+    return _sum(paid)
 
 
-@routine
-def _at_expiry(
-    bridge: Bridge, tile: Tile, watch: Watch, bridged: Watch, claims: Claims, trade: int, work: Floats
-) -> float:
+@lean
+def _at_expiry(bridge: Bridge, tile: Tile, watch: Watch, bridged: Watch, claims: Claims, trade: int) -> float:
     """The payoff less the rebate due at expiry, on the paths that stay clear."""
     terms, mean, end = claims.terms[trade], claims.mean[trade], bridge.nodes.size
-    bounds = np.empty((4, LANES))
-    bounds[0], bounds[1] = -NO_BARRIER, NO_BARRIER
+    bounds = tile.rows
+    clear(bounds[0], -NO_BARRIER)
+    clear(bounds[1], NO_BARRIER)
     nodes = range(watch.first or watch.stride, watch.last + 1, watch.stride)
     _narrow(bridge, tile, mean, nodes, terms[LOWER], terms[UPPER], bounds)
     total = 0.0
@@ -134,15 +137,17 @@ def _at_expiry(
             _narrow(bridge, tile, mean, range(end, end + 1), lower, upper, bounds)
         if terms[leg] != 0.0:
             amount = -terms[leg] if leg == END_REBATE else terms[leg]
-            total += amount * _leg(bridge, tile, bridged, claims, trade, bounds, leg == ASSET, work)
+            total += amount * _leg(bridge, tile, bridged, claims, trade, bounds, leg == ASSET)
     return total
 
 
-@routine
+@lean
 def _at_hit_on_dates(bridge: Bridge, tile: Tile, watch: Watch, claims: Claims, trade: int) -> float:
     """Each date pays on the part of z's interval that it cuts off."""
     terms, mean, total = claims.terms[trade], claims.hit_mean[trade], 0.0
-    lows, highs = np.full(LANES, -_FAR), np.full(LANES, _FAR)
+    lows, highs = tile.rows[0], tile.rows[1]
+    clear(lows, -_FAR)
+    clear(highs, _FAR)
     for node in range(watch.first, watch.last + 1):
         a, b, scale = _cuts(bridge.slope[node], terms[LOWER] - mean[node], terms[UPPER] - mean[node])
         tilt = bridge.factor[bridge.nodes.size + node - 1, 0] if bridge.discounts else 0.0
@@ -156,30 +161,30 @@ def _at_hit_on_dates(bridge: Bridge, tile: Tile, watch: Watch, claims: Claims, t
     return total
 
 
-@routine
-def _at_hit(bridge: Bridge, tile: Tile, watch: Watch, claims: Claims, trade: int, work: Floats) -> float:
+@lean
+def _at_hit(bridge: Bridge, tile: Tile, watch: Watch, claims: Claims, trade: int) -> float:
     """Cash at the first touch of a barrier that is observed continuously."""
     terms, logs = claims.terms[trade], claims.log_discount[trade]
-    rows = np.zeros((5, LANES))
+    rows = tile.rows
     z, alive, total, earlier, later = rows[0], rows[1], rows[2], rows[3], rows[4]
     for lane in range(LANES):
         z[lane] = quantile(tile.early[0, lane], 1.0 - tile.early[0, lane])
-        alive[lane] = tile.weights[0, lane]
-    bridge_steps(bridge, tile, watch, claims.hit_mean[trade], terms[LOWER], terms[UPPER], z, True, work)
+        alive[lane], total[lane] = tile.weights[0, lane], 0.0
+    bridge_steps(bridge, tile, watch, claims.hit_mean[trade], terms[LOWER], terms[UPPER], z)
     for node in range(watch.first, watch.last + 1, watch.stride):
         earlier, later = later, earlier
-        later[:] = logs[node]
+        clear(later, logs[node])
         if bridge.discounts and node:
             tilt, random = bridge.factor[bridge.nodes.size + node - 1, 0], tile.discounts[node]
             for lane in range(LANES):
                 later[lane] += random[lane] + tilt * z[lane]
         if node > watch.first:
             for lane in range(LANES):
-                kept = alive[lane] * work[1, node, lane]
-                discount = exp(earlier[lane] + work[2, node, lane] * (later[lane] - earlier[lane]))
+                kept = alive[lane] * tile.work[1, node, lane]
+                discount = exp(earlier[lane] + tile.work[2, node, lane] * (later[lane] - earlier[lane]))
                 total[lane] += (alive[lane] - kept) * discount
                 alive[lane] = select(kept < 1e-200, 0.0, kept)
-    return float(total.sum())
+    return _sum(total)
 
 
 @kernel
@@ -189,6 +194,7 @@ def pay(
     points: Points,
     watches: Watches,
     claims: Claims,
+    tile: Tile,
     key: Any,
     first: int,
     last: int,
@@ -199,10 +205,8 @@ def pay(
     The last axis holds what is due at expiry on paths that stay clear, and then the cash at the hit. After
     the watches comes the contract without its barriers.
     """
-    tile = blank_tile(bridge, leaps, watches.last > 0)
-    work = np.empty((3, bridge.times.size if watches.continuous else 0, LANES))
     count = watches.strides.size
-    nothing = Watch(0, 0, 1, bridge.times, bridge.times)
+    nothing = Watch(0, 0, 1, bridge.times, bridge.times, False)
     for item in range(first, last):
         scramble = item % SCRAMBLES
         draw(bridge, leaps, points, hashed(key, scramble), item // SCRAMBLES, tile)
@@ -211,14 +215,13 @@ def pay(
             for k in range(count + 1):
                 watch = nothing
                 if k < count:
-                    watch = Watch(
-                        watches.first, watches.last, watches.strides[k], watches.variances[k], watches.shifts[k]
-                    )
+                    steps = watches.strides[k], watches.variances[k], watches.shifts[k]
+                    watch = Watch(watches.first, watches.last, steps[0], steps[1], steps[2], rebate > 0.0)
                 bridged = watch if watches.continuous else nothing
-                out[trade, scramble, k, 0] += _at_expiry(bridge, tile, watch, bridged, claims, trade, work)
+                out[trade, scramble, k, 0] += _at_expiry(bridge, tile, watch, bridged, claims, trade)
                 if k < count and rebate > 0.0:
                     if watches.continuous:
-                        hit = _at_hit(bridge, tile, watch, claims, trade, work)
+                        hit = _at_hit(bridge, tile, watch, claims, trade)
                     else:
                         hit = _at_hit_on_dates(bridge, tile, watch, claims, trade)
                     out[trade, scramble, k, 1] += rebate * hit

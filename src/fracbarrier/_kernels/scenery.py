@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.compiler import inline
 from fracbarrier._kernels.draws import (
     LANES,
     Words,
     hashed,
+    lean,
     path_keys,
     quantile,
     random_row,
@@ -23,7 +24,7 @@ from fracbarrier._kernels.draws import (
     unit,
 )
 from fracbarrier._kernels.elementary import exp, log
-from fracbarrier._kernels.factors import multiply
+from fracbarrier._kernels.factors import ROWS, multiply
 from fracbarrier._kernels.types import Floats, Ints
 
 # Ahead of the bridge's coordinates come those of z, and of the jumps: count, total, and three for each
@@ -87,10 +88,13 @@ class Tile(NamedTuple):
     counts: Ints
     jumps: Floats
     steps: Ints  # the first node at or after each jump
+    future: Ints  # 1, 2, ... to the last node
+    rows: Floats  # scratch
+    work: Floats  # scratch: three values at each node
 
 
-@routine
 def blank_tile(bridge: Bridge, leaps: Leaps, timed: bool) -> Tile:
+    """`timed` says whether the jumps' times matter."""
     count = bridge.nodes.size
     most = leaps.counts.max() if timed and leaps.counts.size else 0
     return Tile(
@@ -104,11 +108,22 @@ def blank_tile(bridge: Bridge, leaps: Leaps, timed: bool) -> Tile:
         np.zeros(LANES, np.int64),
         np.empty((LANES, most, 3)),
         np.empty((LANES, most), np.int64),
+        np.arange(1, count + 1),
+        np.empty((ROWS + 1, LANES)),
+        np.empty((3, count + 1, LANES)),
     )
 
 
-@routine
-def _coordinate(points: Points, key: Any, index: int, tile: Tile, dimension: int, u: Floats, row: int) -> None:
+@inline
+def clear(row: Floats, value: float) -> None:
+    for lane in range(LANES):
+        row[lane] = value
+
+
+@lean
+def _coordinate(
+    points: Points, key: Any, index: int, tile: Tile, dimension: int, u: Floats, row: int
+) -> None:
     if dimension < points.low.shape[0]:
         scramble = hashed(key, -2 - dimension)
         sobol_row(points.directions[dimension], points.low[dimension], scramble, index, u, row)
@@ -116,7 +131,7 @@ def _coordinate(points: Points, key: Any, index: int, tile: Tile, dimension: int
         random_row(tile.keys, dimension, u, row)
 
 
-@routine
+@lean
 def draw(bridge: Bridge, leaps: Leaps, points: Points, key: Any, index: int, tile: Tile) -> None:
     """Make tile number `index` of the scramble that `key` picks."""
     count, normals, rest = bridge.nodes.size, tile.normals, tile.rest
@@ -128,18 +143,19 @@ def draw(bridge: Bridge, leaps: Leaps, points: Points, key: Any, index: int, til
         _coordinate(points, key, index, tile, early + bridge.dimensions[k], normals, k)
     to_normal(normals, 1, count)
     if bridge.factor.size:
-        multiply(bridge.factor, 0, normals, bridge.nodes, rest)
+        zero = np.intp(0)  # a literal would compile `multiply` twice
+        multiply(bridge.factor, zero, normals, bridge.nodes, tile.rows, rest)
     else:
-        rest[count] = 0.0
+        clear(rest[count], 0.0)
         for k in range(1, count):
             node, left, right = rest[bridge.nodes[k]], rest[bridge.ends[k, 0]], rest[bridge.ends[k, 1]]
             by_left, by_right, own = bridge.weights[k, 0], bridge.weights[k, 1], bridge.weights[k, 2]
             for lane in range(LANES):
                 node[lane] = by_left * left[lane] + by_right * right[lane] + own * normals[k, lane]
     if bridge.discounts:
-        multiply(bridge.factor, count, normals, np.arange(1, count + 1), tile.discounts)
+        multiply(bridge.factor, count, normals, tile.future, tile.rows, tile.discounts)
     credit = tile.credit
-    credit[:] = 0.0
+    clear(credit, 0.0)
     for k in range(1, bridge.credit.size):
         loading = bridge.credit[k]
         for lane in range(LANES):
@@ -159,17 +175,17 @@ def _place(rising: Floats, value: float) -> int:
 
 
 @inline
-def _jump_uniform(tile: Tile, lane: int, jump: int, which: int) -> float:
-    if jump < _EARLY_JUMPS:
-        return float(tile.early[3 + 3 * jump + which, lane])
-    return unit(hashed(tile.keys[lane], -2 - 3 * jump - which))
+def _jump_uniform(early: Floats, keys: Words, lane: int, place: int) -> float:
+    return float(early[3 + place, lane]) if place < 3 * _EARLY_JUMPS else unit(hashed(keys[lane], -2 - place))
 
 
-@routine
+@lean
 def _jump(times: Floats, leaps: Leaps, tile: Tile) -> None:
     """Draw the jumps' count, then their total, and then their times and sizes in order."""
-    last = times.size - 1
-    gains = np.zeros((last + 1, LANES))
+    last, early, keys = times.size - 1, tile.early, tile.keys
+    gains = tile.work[0]
+    for node in range(last + 1):
+        clear(gains[node], 0.0)
     for lane in range(LANES):
         pick, u = tile.early[1, lane], tile.early[2, lane]
         count = leaps.counts[_place(leaps.chances, pick)]
@@ -181,16 +197,16 @@ def _jump(times: Floats, leaps: Leaps, tile: Tile) -> None:
         tile.counts[lane] = count if tile.jumps.shape[1] else 0
         ahead = times[last]
         for jump in range(tile.counts[lane]):
-            ahead *= exp(log(_jump_uniform(tile, lane, jump, TIME)) / (count - jump))
+            ahead *= exp(log(_jump_uniform(early, keys, lane, 3 * jump + TIME)) / (count - jump))
             size = left / (count - jump)
             if leaps.spread > 0.0:
-                u = _jump_uniform(tile, lane, jump, SIZE)
+                u = _jump_uniform(early, keys, lane, 3 * jump + SIZE)
                 size += leaps.spread * math.sqrt(1.0 - 1.0 / (count - jump)) * quantile(u, 1.0 - u)
             left -= size
             tile.steps[lane, jump] = step = max(_place(times, times[last] - ahead), 1)
             tile.jumps[lane, jump, TIME] = times[last] - ahead
             tile.jumps[lane, jump, SIZE] = size
-            u = _jump_uniform(tile, lane, jump, NORMAL)
+            u = _jump_uniform(early, keys, lane, 3 * jump + NORMAL)
             tile.jumps[lane, jump, NORMAL] = quantile(u, 1.0 - u)
             gains[step, lane] += size
         gains[last, lane] += left

@@ -17,6 +17,8 @@ from fracbarrier._models.attachments import sensitivity
 from fracbarrier._models.drivers import Driver
 from fracbarrier._models.noises import BROWNIAN
 
+MOST_FACTORED = 8_192  # times whose covariance is factored whole
+MOST_INTEGRATED = 3_000  # times whose integrals are tabulated too
 _CHUNK = 1 << 19  # elements worked on at a time
 
 
@@ -130,7 +132,9 @@ class _Remembering(NoiseLaw):
         single, double = np.empty((count, times.size)), np.empty((count, count))
         fill(single, lambda c: np.einsum("cq,cqt->ct", by[c], self._of(at[c, :, None], times)), count)
         for cells in (np.clip(places + offset, 0, count - 1) for offset in (-1, 0, 1, 2)):
-            single[cells, np.arange(times.size)] = (by_near[cells] * self._of(near[cells], times[:, None])).sum(1)
+            single[cells, np.arange(times.size)] = (
+                by_near[cells] * self._of(near[cells], times[:, None])
+            ).sum(1)
 
         def apart(c: slice) -> Floats:
             inner = np.einsum("cq,cqp->cp", by[c], self._of(at[c, :, None], at[: c.stop].ravel()))

@@ -7,7 +7,7 @@ import numpy as np
 from fracbarrier._base.records import Columns
 from fracbarrier._engines import closed_form
 from fracbarrier._engines.formulas.moments import ERROR, VALUE, Moments
-from fracbarrier._engines.sampling.plan import continuous, has_memory
+from fracbarrier._engines.sampling.plan import has_memory
 from fracbarrier._kernels.elementary import EPS
 from fracbarrier._kernels.payoffs import SCRAMBLES
 from fracbarrier._kernels.types import Floats, Mask
@@ -45,6 +45,7 @@ class Known(Columns):
     stake: Floats
     floor: Floats
     order: Floats
+    extrapolate: bool
 
     @classmethod
     def of(cls, problem: Problem) -> "Known":
@@ -54,7 +55,10 @@ class Known(Columns):
             for touched in (terms.knock_in, ~terms.knock_in)
         )
         bond = np.exp(-problem.discount(expiry))
-        asset, cash = terms.asset * problem.spot * np.exp(-problem.dividend.integral(expiry)), terms.cash * bond
+        asset, cash = (
+            terms.asset * problem.spot * np.exp(-problem.dividend.integral(expiry)),
+            terms.cash * bond,
+        )
         jumps, most = problem.jumps.intensity > 0, np.maximum(asset, cash)
         rebates = terms.end_rebate * bond + terms.hit_rebate * np.maximum(bond, 1.0)
         sampled = terms.has_barrier | jumps
@@ -64,11 +68,11 @@ class Known(Columns):
             safe = closed_form.by_images(terms.without_barriers(), Moments.of(plain), False)[VALUE]
             payoff = np.maximum(payoff, np.minimum(2.0 * safe, most))
         floor = 64.0 * EPS * (np.abs(asset) + np.abs(cash) + rebates) + vanilla[ERROR] + rebate[ERROR]
-        order = np.full(problem.size, 1.25)
+        order = np.ones(problem.size)
         if has_memory(problem):
             order = np.minimum.reduce([np.where(d.sigma > 0, d.hurst, 1.0) for d in problem.drivers])
         stake = sampled * (payoff + rebates)
-        return cls(vanilla[VALUE], rebate[VALUE], terms.knock_in, stake, floor, order * continuous(problem))
+        return cls(vanilla[VALUE], rebate[VALUE], terms.knock_in, stake, floor, order, has_memory(problem))
 
     def estimate(self, means: Floats, paths: int) -> Estimate:
         """`means` is the kernel's output over the paths of each scramble."""
@@ -80,10 +84,16 @@ class Known(Columns):
         alive, bias, sure_bias = grids[0], np.zeros(len(means)), np.zeros(len(means))
         if len(grids) > 1:
             ratio = 2.0**self.order
-            for change in (grids[0] - grids[1], (grids[1] - grids[2]) / ratio[:, None] ** 1.5):
-                size = np.abs(_mean(change))
-                bias = np.maximum(bias, size / (ratio - 1.0))
-                sure_bias = np.maximum(sure_bias, (size - _noise(change)) / (ratio - 1.0))
+            # Extrapolate as if the order were twice the least, and keep the rest of the range as bias.
+            onward = self.extrapolate / (ratio * ratio - 1.0)
+            alive = alive + onward[:, None] * (grids[0] - grids[1])
+            reach = (1.0 / (ratio - 1.0) - onward)[:, None]
+            changes = [grids[0] - grids[1], (grids[1] - grids[2]) / ratio[:, None] ** 1.5]
+            for group in ([reach * change for change in changes], [grid - grids[0] for grid in grids[3:]]):
+                sizes = [np.abs(_mean(change)) for change in group]
+                sure = [size - _noise(change) for size, change in zip(sizes, group, strict=True)]
+                bias = bias + np.maximum.reduce([np.zeros(bias.size), *sizes])
+                sure_bias = sure_bias + np.maximum.reduce([np.zeros(bias.size), *sure])
         # The contract without its barriers is a control variate, wherever jumps or default leave it noisy.
         miss = plain - (self.vanilla - self.rebate)[:, None]
         centred = miss - _mean(miss)[:, None]

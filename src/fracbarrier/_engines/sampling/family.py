@@ -12,9 +12,11 @@ from fracbarrier._engines.sampling.scheme import Scheme
 from fracbarrier._engines.sampling.sobol import points
 from fracbarrier._kernels.draws import LANES
 from fracbarrier._kernels.payoffs import SCRAMBLES, Claims, pay
+from fracbarrier._kernels.scenery import blank_tile
 from fracbarrier._kernels.threads import map_blocks
 from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
+from fracbarrier._simulation.noise import keys_of
 
 _BUDGET = 1.2e10  # the `Scheme.cost` that one trade may spend on a grid
 _BLOCK_COST = 2e6
@@ -59,7 +61,11 @@ class Job:
                 self.plan.grid[rows] += finer
             else:
                 finished, finer = self.plan.doublings[rows] <= doublings, np.zeros(rows.size, np.int64)
-            self.value[rows], self.error[rows], self.bias[rows] = estimate.value, estimate.error, estimate.bias
+            self.value[rows], self.error[rows], self.bias[rows] = (
+                estimate.value,
+                estimate.error,
+                estimate.bias,
+            )
             self.request.progress(int(finished.sum()))
             going = ~finished & (finer == 0)
             if not going.any() or self.stop.is_set():
@@ -79,7 +85,7 @@ class Job:
 
     def _sums(self, scheme: Scheme, claims: Claims, done: int, doublings: int) -> Floats:
         """The kernel's sums over the tiles that bring the paths to this many doublings."""
-        key = np.random.SeedSequence(self.request.seed).generate_state(1, np.uint64)[0]
+        key = keys_of(self.request.seed, 1)[0]
         sobol = points(7 if doublings <= 7 else MOST_DOUBLINGS)
         size = max(int(_BLOCK_COST / (LANES * scheme.cost)), 1)
         total = np.zeros((len(claims.terms), SCRAMBLES, scheme.watches.strides.size + 1, 2))
@@ -88,8 +94,9 @@ class Job:
             def block(tiles: slice, first: int = first) -> Floats:
                 out = np.zeros_like(total)
                 if not self.stop.is_set():
+                    tile = blank_tile(scheme.bridge, scheme.leaps, scheme.watches.last > 0)
                     span = first + tiles.start, first + tiles.stop
-                    pay(scheme.bridge, scheme.leaps, sobol, scheme.watches, claims, key, *span, out)
+                    pay(scheme.bridge, scheme.leaps, sobol, scheme.watches, claims, tile, key, *span, out)
                 return out
 
             for part in map_blocks(block, min(size * _WAVE, (SCRAMBLES << doublings) - first), size):

@@ -10,13 +10,12 @@ from fracbarrier._base.records import Columns
 from fracbarrier._kernels.draws import LANES
 from fracbarrier._kernels.payoffs import SCRAMBLES
 from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._models.noises import BROWNIAN
 from fracbarrier._models.problem import Problem
-from fracbarrier._simulation.covariance import remembers
+from fracbarrier._simulation.covariance import MOST_FACTORED, MOST_INTEGRATED, remembers
 
 LEAST_PATHS = LANES * SCRAMBLES
 MOST_DOUBLINGS = 13  # 16,777,216 paths
-MOST_FACTORED = 8_192  # dates whose covariance must be factored whole
-MOST_INTEGRATED = 3_000  # and those of a short rate with memory
 MOST_JUMPS = 100_000  # expected on a path
 GRADE = 16.0  # a grid of grade g resolves times of GRADE^-g times its length
 _WIDTHS = {"doublings": 5, "grid": 4, "grade": 7, "mixed": 1, "dates": 15}  # bits in an effort
@@ -44,7 +43,7 @@ class Plan(Columns):
         bridged = continuous(problem)
         return cls(
             doublings=np.zeros(problem.size, np.int64),
-            grid=bridged * (6 if has_memory(problem) else 4),
+            grid=bridged * np.where(_straight(problem), 2, 6 if has_memory(problem) else 4),
             grade=_grade(problem) * (bridged & (schedule.start == 0)),
             mixed=(wild & (jumps.intensity > 0)).astype(np.int64),
             dates=schedule.count * problem.terms.has_barrier,
@@ -83,6 +82,12 @@ def two_factor(problem: Problem) -> Mask:
     terms = problem.terms
     result: Mask = problem.random_rate & terms.has_barrier & (~problem.forward | (terms.hit_rebate > 0))
     return result
+
+
+def _straight(problem: Problem) -> Mask:
+    """Whether a Brownian bridge is exact over any step, and stays so when an input is bumped."""
+    plain = all(driver.noise is BROWNIAN for driver in problem.drivers) and not problem.kinks.size
+    return (problem.terms.hit_rebate == 0) & (plain and problem.short_rate is None)
 
 
 def _grade(problem: Problem) -> Ints:
@@ -138,8 +143,18 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Remark]:
 def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     """These rows, in groups with the same noise on the same dates."""
     schedule, barrier = problem.terms.schedule, problem.terms.has_barrier
-    columns = [problem.expiry, barrier, problem.forward, two_factor(problem), plan.grade, plan.mixed, plan.dates]
-    columns += [barrier * getattr(schedule, n) for n in ("continuous", "start", "end", "count", "skipped", "step")]
+    columns = [
+        problem.expiry,
+        barrier,
+        problem.forward,
+        two_factor(problem),
+        plan.grade,
+        plan.mixed,
+        plan.dates,
+    ]
+    columns += [
+        barrier * getattr(schedule, n) for n in ("continuous", "start", "end", "count", "skipped", "step")
+    ]
     columns += [schedule.elapsed, problem.short_rate.reversion] if problem.short_rate else [schedule.elapsed]
     for record in (*problem.drivers, problem.jumps):
         columns += [v for f in fields(record) if isinstance(v := getattr(record, f.name), np.ndarray)]

@@ -80,7 +80,9 @@ class Scheme:
         terms, expiry, times = problem.terms, problem.expiry, self.bridge.times
         t = np.tile(times, (problem.size, 1))
         growth = mean_rate_integral(problem, t, self.rate_variance)
-        drift = np.log(problem.start)[:, None] - problem.dividend.integral(t) + problem.jumps.drift[:, None] * t
+        drift = (
+            np.log(problem.start)[:, None] - problem.dividend.integral(t) + problem.jumps.drift[:, None] * t
+        )
         mean = drift + growth * ~problem.forward[:, None] + self.offset
         discount = problem.discount(expiry)
         table = np.zeros((problem.size, payoffs.RECOVERED + 1))
@@ -132,7 +134,11 @@ def _factor(law: JointLaw, price: Reading, order: Ints, discounts: bool) -> Floa
     matrix = blank_factor(count, count * discounts + 1)
     fill(matrix, lambda rows: law.covariance(price, order[rows, None], price, order[: rows.stop]), count)
     if discounts:
-        fill(matrix[count:], lambda rows: -law.covariance(RATE_INTEGRAL, every[rows, None], price, order), count)
+        fill(
+            matrix[count:],
+            lambda rows: -law.covariance(RATE_INTEGRAL, every[rows, None], price, order),
+            count,
+        )
     matrix[count * (1 + discounts)] = law.with_last(price, LOG_ASSETS)[order]
     return factorise(matrix)
 
@@ -162,5 +168,10 @@ def _leaps(problem: Problem, plan: Plan) -> Leaps:
         chances.append((k + total / total[-1]) / (1 + mixed))
     drift = float(jumps.drift[0] * problem.expiry[0])
     return Leaps(
-        np.concatenate(chances), np.concatenate(counts), float(jumps.log_mean[0]), float(jumps.spread[0]), drift, mixed
+        np.concatenate(chances),
+        np.concatenate(counts),
+        float(jumps.log_mean[0]),
+        float(jumps.spread[0]),
+        drift,
+        mixed,
     )
