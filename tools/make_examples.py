@@ -28,7 +28,8 @@ def history(random, steps=1260, sigma_h=0.35, hurst=0.6):
 
 def chain(random):
     """Calls and puts under the mixed model with jumps, with noise and spreads, and a few bad quotes."""
-    model = fb.MixedFractional(sigma=0.15, sigma_h=0.2, hurst=0.75, jumps=fb.Jumps(intensity=1, size=-0.1))
+    jumps = fb.Jumps(intensity=0.5, size=-0.2, spread=0.1)
+    model = fb.MixedFractional(sigma=0.15, sigma_h=0.2, hurst=0.75, jumps=jumps)
     market = fb.Market(SPOT, fb.Curve([0.25, 1, 5], [0.043, 0.040, 0.038]), 0.01)
     strikes = [70, 80, 85, 90, 95, 100, 105, 110, 115, 120, 130]
     axes = np.meshgrid(np.array(EXPIRIES, "datetime64[D]"), strikes, ["call", "put"], indexing="ij")

@@ -18,7 +18,7 @@ _QUIETEST = 1e-7  # a model needs some noise, even where jumps explain everythin
 
 @dataclass(frozen=True)
 class Expiry:
-    """The fit at one expiry. `vol` is the weighted mean of the quotes, and errors are in volatility points."""
+    """The fit at one expiry. `vol` is the weighted mean of the quotes, and errors are in points."""
 
     expiry: float
     quotes: int
@@ -128,7 +128,7 @@ def _parameters(
 
 
 def _vaguest(name: str, value: float, level: float) -> float:
-    """The largest standard error at which a parameter counts as identified. `level` is a typical volatility."""
+    """The largest standard error at which a parameter is identified. `level` is a typical volatility."""
     if name.startswith("hurst"):
         return 0.1
     if name.startswith("sigma"):

@@ -59,7 +59,7 @@ class Clock:
         target = np.bincount(which, weights**2 * variances) / scale
         size = max(float(np.linalg.norm(target)), 1e-300)
         is_hurst = self.is_hurst
-        noises, count = np.count_nonzero(~is_hurst), np.count_nonzero(is_hurst)
+        noises, count = int((~is_hurst).sum()), int(is_hurst.sum())
 
         def solve(hursts: Floats, live: Floats) -> tuple[Floats, Floats]:
             columns = self.columns(hursts, times) * scale[:, None] * live
@@ -67,9 +67,12 @@ class Clock:
             return squares, (columns @ squares - target) / size
 
         def search(live: Floats, starts: list[Floats]) -> Floats:
-            start = min(starts, key=lambda hursts: float(np.linalg.norm(solve(hursts, live)[1])))
+            def misses(hursts: Floats) -> Floats:
+                return solve(hursts, live)[1]
+
+            start = min(starts, key=lambda hursts: float(np.linalg.norm(misses(hursts))))
             return least_squares(
-                lambda hursts: solve(hursts, live)[1],
+                misses,
                 start,
                 "3-point",
                 (LEAST_HURST, MOST_HURST),
@@ -88,7 +91,7 @@ class Clock:
         if noises > 1 and times.size > 2:
             # A weak second noise can hide between the points of the grid, beside the single one.
             grid = np.sort(np.concatenate([_GRID, np.clip(alone[0] + np.array([-0.01, 0.01]), 0.01, 0.99)]))
-            starts = [np.array(hursts) for hursts in combinations(grid, int(count))]
+            starts = [np.array(hursts) for hursts in combinations(grid, count)]
             candidates.append((np.sort(search(everything, starts)), everything))
         misses = [float(np.linalg.norm(solve(*candidate)[1])) for candidate in candidates]
         hursts, live = next(

@@ -156,8 +156,12 @@ def estimate(
         hurst,
         0.0 if low == LEAST_HURST else low,
         1.0 if high == MOST_HURST else high,
-        *sigma_h,
-        *(sigma if mixed else (None, None, None)),
+        sigma_h=sigma_h[0],
+        sigma_h_low=sigma_h[1],
+        sigma_h_high=sigma_h[2],
+        sigma=sigma[0] if mixed else None,
+        sigma_low=sigma[1] if mixed else None,
+        sigma_high=sigma[2] if mixed else None,
         observations=values.size,
         interval=interval,
         differs_from_half=differs,
@@ -203,10 +207,10 @@ def _volatilities(spectrum: Spectrum, hurst: float, odds: Floats, interval: floa
 
 
 def _oddities(steps: Floats, log_unit: float) -> Iterator[str]:
-    """Signs of bad data. `log_unit` turns the steps into log returns, and is 0 where they are not of prices."""
+    """Signs of bad data. `log_unit` turns steps into log returns, and is 0 unless they are of prices."""
     sizes = np.abs(steps[~np.isnan(steps)])
     if (still := np.count_nonzero(sizes == 0) / sizes.size) > 0.25:
-        yield f"{still:.0%} of the steps do not move, which distorts H. Drop filled-in days, or sample less often"
+        yield f"{still:.0%} of the steps do not move, which distorts H. Drop filled-in days"
     elif sizes.max() * log_unit > 0.35 and sizes.max() > 12 * sizes.mean():
         yield (
             f"the price changes by a factor of {math.exp(min(sizes.max() * log_unit, 700)):.3g} in one step. "

@@ -82,12 +82,17 @@ def forwards_of(quotes: Quotes, given: Carry) -> Forwards:
     """
     times, pairs = np.unique(quotes.years), list(_pairs(quotes))
     notes: list[str] = []
+    if not pairs and (missing := [name for name in ("spot", "rate") if getattr(given, name) is None]):
+        raise InputError(
+            f"no call and put are priced at one strike, so the chain cannot give the "
+            f"{' or the '.join(missing)}. Give --{' and --'.join(missing)}"
+        )
     rate = _rate(pairs, given.rate, notes)
     discount = np.exp(-exponent(rate, times))
     by_parity = np.zeros(times.size, bool)
     prepaid = np.zeros(times.size)  # today's value of the asset delivered at each expiry
     for pair in pairs:
-        k = np.searchsorted(times, pair.years)
+        k = int(np.searchsorted(times, pair.years))
         prepaid[k] = pair.forward(discount[k]) * discount[k]
         by_parity[k] = prepaid[k] > 0
     spot = given.spot or _spot(times[by_parity], prepaid[by_parity], given.dividend_yield, notes)
@@ -173,9 +178,7 @@ def _rate(pairs: list[_Pairs], given: Rate | None, notes: list[str]) -> Rate:
 def _spot(times: Floats, prepaid: Floats, dividend_yield: Rate | None, notes: list[str]) -> float:
     """The nearest forward, brought back to today."""
     if not times.size:
-        raise InputError(
-            "spot is missing, and the chain has no call and put at one strike to give it. Give --spot"
-        )
+        raise InputError("spot is missing, and put-call parity gives no forward above 0. Give --spot")
     if dividend_yield is None:
         apart = times[-1] > 1.5 * times[0]
         dividend_yield = float(np.log(prepaid[0] / prepaid[-1]) / (times[-1] - times[0])) if apart else 0.0

@@ -114,7 +114,7 @@ def surface_of(quotes: Quotes, forward: Floats, discount: Floats, dropped: Count
 
 
 def _nearness(years: Floats, moneyness: Floats, vol: Floats) -> Floats:
-    """1 / (1 + z²/2), z standard deviations from the money, lest a fit depend on how far strikes are listed."""
+    """1 / (1 + z²/2), at z standard deviations from the money, lest the far strikes listed rule a fit."""
     order = np.lexsort((np.abs(moneyness), years))
     central = order[np.searchsorted(years[order], years)]  # the quote nearest the money at each one's expiry
     return 1.0 / (1.0 + 0.5 * (moneyness / vol[central]) ** 2 / years)

@@ -14,7 +14,7 @@ JUMP_NAMES = ["jumps.intensity", "jumps.size", "jumps.spread"]
 EXACT = 1e-10  # a miss in volatility that is rounding error
 _JUMP_BOUNDS = np.array([[0.0, -0.95, 0.0], [50.0, 2.0, 4.0]])
 _KNOTS, _SCOUTED = 8, 80
-_HIDDEN = 0.01  # the least share of a miss's variance that a fit is taken to leave in sight
+_HIDDEN = 0.1  # the least share of a miss that a fit is taken to leave in sight
 # Intensity, size and spread. A spread of 0 is held there: jumps of one size have minima of their own.
 _STARTS = (
     (1.0, -0.1, 0.1), (1.0, -0.1, 0.0), (0.2, -0.35, 0.0), (1.0, 0.1, 0.0), (0.2, 0.35, 0.0),
@@ -164,11 +164,11 @@ def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
 
 
 def standard_errors(point: Point, surface: Surface) -> Floats:
-    """Of each element of the point's vector: infinite where the quotes leave it free, NaN if none is to spare.
+    """Of each element of the point's vector: infinite if the quotes leave it free, NaN if none is spare.
 
     Each is the larger of two sandwich estimates, one for misses that are independent, and one for misses
     that move together within an expiry, as they do when the model is wrong. A fit is drawn towards the
-    quotes of most leverage, which hides part of their misses: both estimates put that part back.
+    quotes of most leverage, which hides part of their misses: both put that part back, as a jackknife does.
     """
     jacobian = point.jacobian(surface, exact=True)
     count, unknowns = jacobian.shape
@@ -176,13 +176,13 @@ def standard_errors(point: Point, surface: Surface) -> Floats:
     flat = strengths < 1e-10 * strengths[0]
     basis, response = left[:count, ~flat], right[~flat].T / strengths[~flat]
     misses = point.misses(surface) * surface.weight
-    sizes = np.abs(misses) / np.sqrt(np.maximum(1.0 - np.sum(basis**2, axis=1), _HIDDEN))
+    sizes = np.abs(misses) / np.maximum(1.0 - np.sum(basis**2, axis=1), _HIDDEN)
     alone = response @ basis.T * np.maximum(sizes, EXACT / 100 * surface.weight)
     together = []
     for time in np.unique(surface.years):
         rows = surface.years == time
         leverage, axes = np.linalg.eigh(basis[rows].T @ basis[rows])
-        pull = axes.T @ (misses[rows] @ basis[rows]) / np.sqrt(np.maximum(1.0 - leverage, _HIDDEN))
+        pull = axes.T @ (misses[rows] @ basis[rows]) / np.maximum(1.0 - leverage, _HIDDEN)
         together.append(response @ axes @ pull)
     errors = np.maximum(np.linalg.norm(alone, axis=1), np.linalg.norm(together, axis=0))
     if count == basis.shape[1]:

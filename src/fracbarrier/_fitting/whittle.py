@@ -123,7 +123,7 @@ class Spectrum:
         """How much correlation among the lowest frequencies multiplies the variance of the score for H.
 
         The ends of a series leak into all of them, which matters for H near 0. With S the sine transform
-        of the autocovariance, frequencies a and b of n steps have covariance (S(a) - S(b)) / (n sin((a-b)/2)).
+        of the autocovariance, frequencies a, b of n steps have covariance (S(a) - S(b)) / (n sin((a-b)/2)).
         """
         slope, length = self._slope(hurst), self._length
         weights = np.tile(np.repeat(slope / self._fractional(hurst), self._widths)[:_LEAKY], 2)

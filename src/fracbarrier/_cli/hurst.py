@@ -1,0 +1,118 @@
+"""`fracbarrier hurst`: H and the volatilities from a price history."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._books.reading import Reading
+from fracbarrier._cli import options
+from fracbarrier._cli.book_options import reading_options
+from fracbarrier._cli.terminal import print_table, printable, say
+from fracbarrier._files.atomic import check_target
+from fracbarrier._fitting.histories import History, read_history
+from fracbarrier._fitting.hurst import INTERVAL, KIND, MODEL, HurstEstimate, estimate
+from fracbarrier._fitting.markets import fields_for, market_under, write_market
+from fracbarrier._fitting.sampling import Sampling
+from fracbarrier._models.rules import model_fields
+
+
+def _interval(text: str) -> float:
+    """Years, a tenor, or a fraction such as 1/252."""
+    parts = [options.plain_number(INTERVAL, part) for part in text.split("/")]
+    if len(parts) > 2 or not all(parts):
+        raise InputError(f"interval is {text!r:.60}, but must be years, such as 0.004, 1/252 or 1W")
+    years, per, *_ = (*filter(None, parts), 1.0)
+    return float(INTERVAL.accept(years / per))
+
+
+def _estimate(history: History, kind: str, model: str, interval: float | None) -> HurstEstimate:
+    dated = history.moments is not None and history.values.size > 1
+    try:
+        found, notes = estimate(
+            history.values, kind, model, interval, Sampling.of(history.moments) if dated else None
+        )
+    except InputError as problem:
+        raise InputError(f"{history.name}: {problem}") from None
+    if not dated and interval is None:
+        notes.insert(0, "there are no dates, so rows are taken as trading days, oldest first. See --interval")
+    return dataclasses.replace(found, message="; ".join([*history.notes, *notes]))
+
+
+def _last(history: History, kind: str) -> dict[str, Any]:
+    """The market at the end of the history."""
+    day = {} if history.moments is None else {"valuation_date": history.moments[-1].item().date()}
+    return day | ({"spot": float(history.values[-1])} if kind == "prices" else {})
+
+
+@click.command()
+@click.argument("prices", type=options.FILE)
+@click.option(
+    "--model", default="fractional", metavar="WORD", help="fractional (the default) or mixed-fractional."
+)
+@click.option("--column", metavar="NAME", help="The column or ticker to read.  [default: the adjusted close]")
+@click.option("--kind", default="prices", metavar="WORD", help="prices (the default), levels or increments.")
+@click.option("--interval", metavar="X", help="Years between rows, such as 1/252.  [default: from the dates]")
+@click.option(
+    "--out", "-o", type=click.Path(dir_okay=False, path_type=Path), help="Write a market file (TOML)."
+)
+@options.market_option
+@options.json_option
+@options.field_options(("spot", "rate", "dividend_yield"), ("underlying", "valuation_date"))
+@reading_options(settings=())
+def command(
+    prices: Path,
+    model: str,
+    column: str | None,
+    kind: str,
+    interval: str | None,
+    out: Path | None,
+    market: Path | None,
+    as_json: bool,
+    reading: Reading,
+    underlying: str | None,
+    **flags: str | None,
+) -> None:
+    """Estimate H and the volatilities from a price history, with 95% intervals.
+
+    PRICES is a table of dates and closes in any order, such as an export from Yahoo, yfinance, Stooq,
+    Investing.com, Nasdaq or FRED. --out writes the market of --market and the flags with the estimated
+    model. Where they give no spot or date, it takes the history's last.
+    """
+    model, kind, step = MODEL.accept(model), KIND.accept(kind), _interval(interval) if interval else None
+    known = market_under(market, options.cells_of(flags), reading.spelling)
+    inputs = [prices, *known.files]
+    if out:
+        check_target(out, inputs)
+    elif known.settings or market or underlying:
+        say("the market's keys leave the estimate alone, and are used only with --out")
+    history = read_history(prices, reading.spelling, column, kind == "prices")
+    found = _estimate(history, kind, model, step)
+    notes = [found.message] if found.message else []
+    if out:
+        underlying, fields = fields_for(known, underlying, notes)
+        fields = _last(history, kind) | fields | {"model": model}
+        fields |= {name: getattr(found, name) for name in model_fields(model)}
+        notes += [
+            f"{out} has no {key}. Give --{key}, or a {key} in the book"
+            for key in ("spot", "rate")
+            if key not in fields
+        ]
+        summary = f"Estimated from {history.name}: H is from {found.low:.3f} to {found.high:.3f} (95%)."
+        write_market(
+            out, known, underlying, fields, "\n".join([summary, *found.message.split("; ")]).strip(), inputs
+        )
+    for note in "; ".join(notes).split("; ") if notes else ():
+        say(note)
+    if as_json:
+        print(
+            json.dumps({key: value for key, value in dataclasses.asdict(found).items() if value is not None})
+        )
+        return
+    print_table(("parameter", "estimate", "95% low", "95% high"), found._rows(), model)
+    print(
+        printable(f"from {found.observations:,} values of {history.column}, {1 / found.interval:,.1f} a year")
+    )

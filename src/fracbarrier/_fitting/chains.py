@@ -1,0 +1,254 @@
+"""An option chain in a file, as quotes and the market that goes with them."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.catalogue import CALL, FIELDS, MOST_YEARS, STANDARD, Type
+from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._base.fields import Choice, Number, squeeze, tenor_years
+from fracbarrier._base.trades import failed_rows
+from fracbarrier._books.market_file import MarketFile
+from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, each_distinct
+from fracbarrier._files.spelling import Spelling
+from fracbarrier._files.tables import open_table
+from fracbarrier._fitting.markets import fields_for
+from fracbarrier._fitting.parity import curve_through
+from fracbarrier._fitting.quotes import MOST_VOL, Quotes
+from fracbarrier._fitting.vendors import is_known, layout_of
+from fracbarrier._kernels.types import Floats, Mask
+from fracbarrier._market.dates import DAY_COUNT, calendar_named, year_fraction
+
+_NUMBERS: dict[str, Any] = {
+    **{name: FIELDS[name] for name in ("strike", "spot", "rate", "dividend_yield", "age")},
+    **{name: Number(name, "", low=-1e100, high=1e100) for name in ("bid", "ask", "price")},
+    "implied_vol": Number("implied_vol", "", low=0.0, high=MOST_VOL, unit="fraction"),
+}
+_DATES = ("expiry", "valuation_date", "traded")
+_SHOWN = 3  # unreadable rows that are named
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`market` holds the market file's keys, overruled by the chain's own, and those by the flags."""
+
+    name: str
+    underlying: str | None
+    quotes: Quotes
+    market: dict[str, Any]
+    skipped: Counter[str]
+    notes: list[str]
+
+
+class _Columns:
+    """The chain's columns by our names, one element a quote, and the faults met in reading them."""
+
+    def __init__(self, path: Path, spelling: Spelling) -> None:
+        self.table = open_table(path, is_known, spelling)
+        chunk = self.table.whole()
+        layout = layout_of(self.table, chunk.frame)
+        self.sides, self.title, self._height = layout.sides, layout.title, chunk.frame.height
+        self.lines = np.tile(chunk.lines, len(self.sides))
+        self.faults = [self._moved(fault, k) for k in range(len(self.sides)) for fault in chunk.faults]
+        read = {side[name].name for side in self.sides for name in (*_NUMBERS, *_DATES) if name in side}
+        self.cells = Cells(self.table, read & set(self.table.columns))
+
+    def __contains__(self, name: str) -> bool:
+        return all(name in side for side in self.sides)
+
+    def _moved(self, fault: Remark, side: int) -> Remark:
+        return Remark(fault.level, fault.rows + side * self._height, fault.text)
+
+    def _joined(self, parts: list[Parsed]) -> Any:
+        self.faults += [self._moved(fault, k) for k, part in enumerate(parts) for fault in part.faults]
+        return np.concatenate([part.values for part in parts])
+
+    def fail(self, where: Mask, text: Any) -> None:
+        if (rows := np.flatnonzero(where)).size:
+            self.faults.append(
+                Remark("error", rows, text if isinstance(text, str) else lambda k: text(rows[k]))
+            )
+
+    def numbers(self, name: str) -> Floats:
+        if name not in self:
+            return np.full(self.lines.size, np.nan)
+        field = _NUMBERS[name]
+        share = field.unit == "fraction"
+        values: Floats = self._joined(
+            [self.cells.numbers(side[name], share, name, share) for side in self.sides]
+        )
+        self.fail(~np.isnan(values) & ~field.holds(values), lambda row: field.complaint(values[row]))
+        return values
+
+    def words(self, name: str) -> Any:
+        if name not in self:
+            return np.full(self.lines.size, "")
+        texts, codes = distinct(pl.concat([as_text(side[name]) for side in self.sides]))
+        return np.array([text[:100] for text in texts])[codes]
+
+    def codes(self, name: str) -> Floats:
+        """A choice's codes, NaN where the cell is empty."""
+        field = FIELDS[name]
+        assert isinstance(field, Choice)
+        words, which = np.unique(self.words(name), return_inverse=True)
+        found = [field.code(word.lower().removesuffix("s")) for word in words.tolist()]
+        codes: Floats = np.array(found, float)[which]
+        self.fail(np.isnan(codes) & (words != "")[which], lambda row: field.complaint(str(words[which[row]])))
+        return codes
+
+    def dates(self, name: str) -> Any:
+        return self._joined([self.cells.dates(side[name], name=name) for side in self.sides])
+
+    def expiries(self) -> tuple[Floats, Any]:
+        """Each expiry in years or as a date, and NaN or NaT as the other."""
+        years, dates = [], []
+        for cells in (side["expiry"] for side in self.sides):
+            number = self.cells.numbers(as_text(cells), False, "expiry", small=True).values
+            plain = np.abs(number) < SERIALS[0]
+            found, which, parsed = each_distinct(
+                as_text(cells).set(pl.Series(plain), None),
+                lambda text, name=cells.name: self._expiry(text, name),  # type: ignore[misc]
+            )
+            tenors = np.array([each if isinstance(each, float) else None for each in found], float)
+            years.append(np.where(plain, number, tenors[which]))
+            moments = np.array([None if isinstance(each, float) else each for each in found], "datetime64[s]")
+            parsed.values = moments.astype("datetime64[D]")[which]
+            dates.append(parsed)
+        return np.concatenate(years), self._joined(dates)
+
+    def _expiry(self, text: str, column: str) -> Any:
+        years = tenor_years(text)
+        return self.cells.moment(text, column, "expiry") if years is None else years
+
+    def sole(self, name: str, values: Any) -> Any:
+        """The one value that a column holds."""
+        kinds = np.unique(values)
+        if kinds.size > 1:
+            raise InputError(
+                f"{self.table.name} has {kinds.size:,} values of {name}, from {kinds[0]} to {kinds[-1]}, "
+                "but a chain is one market at one moment. Keep the rows of one, or give "
+                f"--{name.replace('_', '-')}"
+            )
+        return kinds[0].item() if kinds.size else None
+
+    def complaints(self, among: Mask) -> list[str]:
+        """The first faults, one a line."""
+        first: dict[int, tuple[Remark, int]] = {}
+        for fault in self.faults:
+            for k in np.flatnonzero(among[fault.rows])[:_SHOWN]:
+                first.setdefault(int(self.lines[fault.rows[k]]), (fault, int(k)))
+        return [
+            f"{self.table.place(line)}: {first[line][0].say(first[line][1])}"
+            for line in sorted(first)[:_SHOWN]
+        ]
+
+
+def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: str | None = None) -> Chain:
+    """The vanilla quotes on one underlying. Rows that cannot be read are counted, and the first are named."""
+    columns, flags = _Columns(path, spelling), market.settings
+    name, notes = columns.table.name, list(columns.table.notices)
+    _check_columns(columns)
+    underlying, ours = _underlying(columns, underlying)
+    number = {key: columns.numbers(key) for key in _NUMBERS if key not in flags}
+    right, (years, dates) = columns.codes("right"), columns.expiries()
+    exotic = (columns.codes("type") > Type.VANILLA) | (columns.codes("payoff") > STANDARD)
+    priced = ~(np.isnan(number["bid"]) & np.isnan(number["ask"]) & np.isnan(number["price"]))
+    columns.fail(np.isnan(years) & np.isnat(dates), "expiry is missing")
+    columns.fail(years > MOST_YEARS, lambda row: f"expiry is {years[row]:g}, but must be in years, or a date")
+    columns.fail(np.isnan(number["strike"]), "strike is missing")
+    columns.fail(np.isnan(right) & priced, "right is missing, but a price needs it: call or put")
+    today = (
+        columns.dates("valuation_date")
+        if "valuation_date" in columns and "valuation_date" not in flags
+        else None
+    )
+    unread = failed_rows(columns.faults, ours.size) & ours & ~exotic
+    rows = ours & ~exotic & ~unread
+    if unread.sum() > rows.sum():
+        count = f"{unread.sum():,} of {(rows | unread).sum():,} quotes cannot be read"
+        raise InputError(f"{columns.complaints(unread)[0]} ({count})")
+    notes += columns.complaints(unread)
+
+    own = dict(columns.title)
+    if today is not None:
+        own["valuation_date"] = columns.sole("valuation_date", today[rows & ~np.isnat(today)])
+    for key in {"spot", "age"} & set(number):
+        own[key] = columns.sole(key, number[key][rows & ~np.isnan(number[key])]) or own.get(key)
+    for key, accept in (("day_count", DAY_COUNT.accept), ("calendar", calendar_named)):
+        words = columns.words(key)[rows]
+        own[key] = None if key in flags else (word := columns.sole(key, words[words != ""])) and accept(word)
+    underlying, fields = fields_for(market, underlying, notes)
+    fields |= {key: value for key, value in own.items() if value is not None} | flags
+
+    if (dated := rows & ~np.isnat(dates)).any():
+        if "valuation_date" not in fields:
+            fields["valuation_date"] = _last_traded(columns, notes)
+        count = fields.get("day_count", "act/365")
+        years[dated] = year_fraction(fields["valuation_date"], dates[dated], count, fields.get("calendar"))
+        if years[dated].max() > MOST_YEARS:
+            raise InputError(f"{name} has an expiry of {dates[dated].max()}, over {MOST_YEARS:g} years away")
+    for key in sorted({"rate", "dividend_yield"} & set(number)):
+        if (given := rows & (years > 0) & ~np.isnan(number[key])).any():
+            times = np.unique(years[given])
+            levels = [columns.sole(key, number[key][given & (years == time)]) for time in times]
+            fields[key] = curve_through(times, np.array(levels))
+    styles = {squeeze(word)[:1] for word in np.unique(columns.words("exercise")[rows]).tolist()}
+    if styles - {"", "e"} or "traded" in columns:
+        notes.append(
+            "the options are fitted as European. Early exercise, where allowed, biases puts' volatilities up"
+        )
+
+    series = np.unique(columns.words("root"), return_inverse=True)[1]
+    figures = (number[key] for key in ("bid", "ask", "price", "implied_vol"))
+    quotes = Quotes(years, number["strike"], right == CALL, series, *figures).take(rows)
+    skipped = Counter(unreadable=int(unread.sum()), exotic=int((ours & exotic).sum()))
+    return Chain(name, underlying, quotes, fields, skipped, notes)
+
+
+def _check_columns(columns: _Columns) -> None:
+    missing = [name for name in ("expiry", "strike") if name not in columns]
+    if ("bid" in columns) != ("ask" in columns):
+        missing.append("ask" if "bid" in columns else "bid")
+    elif not any(name in columns for name in ("bid", "price", "implied_vol")):
+        missing.append("price")
+    if missing:
+        raise InputError(
+            f"{columns.table.name} has no column {' or '.join(missing)}. A chain needs expiry, strike and "
+            "right, with price, or bid and ask, or implied_vol"
+        )
+    if not columns.lines.size:
+        raise InputError(f"{columns.table.name} has a header, but no quotes")
+
+
+def _underlying(columns: _Columns, wanted: str | None) -> tuple[str | None, Mask]:
+    """The underlying's name, if the user or a column gives one, and its rows."""
+    labels = columns.words("underlying")
+    if not (named := (labels != "").any()):
+        labels = columns.words("root")
+        roots = set(np.unique(labels).tolist())
+        for root in roots:  # weekly and afternoon-settled series: SPXW, NDXP
+            if root[-1:] in ("W", "P") and root[:-1] in roots - {""}:
+                labels[labels == root] = root[:-1]
+    names = [name for name in np.unique(labels).tolist() if name]
+    if wanted in names:
+        return wanted, (labels == wanted) | ((labels == "") & (len(names) == 1))
+    if len(names) > 1 or (wanted and named):
+        listed = f"{columns.table.name} quotes {', '.join(names):.200}"
+        raise InputError(f"{listed}{f', and not {wanted}' if wanted else ''}. Choose one with --underlying")
+    return wanted or (names[0] if named else None), np.ones(labels.size, bool)
+
+
+def _last_traded(columns: _Columns, notes: list[str]) -> Any:
+    """yfinance says nowhere when its chain was taken, but some option will have traded on that day."""
+    days = columns.dates("traded") if "traded" in columns else np.empty(0, "datetime64[D]")
+    if np.isnat(days).all():
+        raise InputError(
+            f"valuation_date is missing, but {columns.table.name} has expiry dates. Give --valuation-date"
+        )
+    day = days[~np.isnat(days)].max().item()
+    notes.append(f"valuation_date is not given, so it is taken as the day of the latest trade: {day}")
+    return day

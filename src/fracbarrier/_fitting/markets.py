@@ -1,0 +1,86 @@
+"""What a fit takes from a market file, and the market file that it writes."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fracbarrier._base.catalogue import FIELDS, HURST_OF
+from fracbarrier._base.errors import InputError
+from fracbarrier._base.fields import Choice
+from fracbarrier._books.layout import DATING
+from fracbarrier._books.market_file import Entry, MarketFile, read_market
+from fracbarrier._files.spelling import Spelling
+from fracbarrier._files.toml import write_toml
+from fracbarrier._market.curves import Curve, VolCurve
+
+_USED = (*DATING, "spot", "rate", "dividend_yield", "age")
+_NOISES = {name for suffix, hurst in HURST_OF.items() for name in ("sigma" + suffix, hurst)}
+
+
+def market_under(path: Path | None, flags: Mapping[str, str], spelling: Spelling) -> MarketFile:
+    """A market file with the flags as its `settings`. Only those on dates reach its other underlyings."""
+    market = read_market(path, {name: flags[name] for name in DATING if name in flags}, spelling)
+    others = {name: text for name, text in flags.items() if name not in DATING}
+    market.settings.update(read_market(None, others, spelling).settings)
+    return market
+
+
+def fields_for(market: MarketFile, underlying: str | None, notes: list[str]) -> tuple[str | None, Entry]:
+    """The underlying, which may be the file's only one, and the keys of it that a fit uses."""
+    names = list(market.underlyings)
+    if underlying is None and len(names) > 1:
+        raise InputError(f"the market file has {', '.join(names):.200}. Choose one with --underlying")
+    underlying = market.underlying_named(underlying or "") or underlying or (names[0] if names else None)
+    notes += market.notices
+    if names and underlying not in names:
+        notes.append(f"the market file has no underlying {underlying}, so only its shared keys are used")
+    fields = market.fields_of(underlying)
+    for part in ("short_rate", "hedging"):
+        if any(name.startswith(part + ".") for name in fields):
+            notes.append(f"the fit leaves out the market file's {part}, which prices will add to it")
+    return underlying, {name: fields[name] for name in _USED if name in fields}
+
+
+def write_market(
+    path: Path,
+    market: MarketFile,
+    underlying: str | None,
+    fitted: Entry,
+    comment: str,
+    inputs: Iterable[Path],
+) -> None:
+    """The market with one underlying's model replaced. Without a name, the fit stands at the top."""
+    shared, underlyings = dict(market.shared), dict(market.underlyings)
+    old = underlyings.get(underlying, {}) if underlying else shared
+    own = {key: value for key, value in old.items() if key not in _NOISES and not key.startswith("jumps.")}
+    own |= fitted
+    if underlying is None:
+        shared = own
+    else:
+        if "jumps.intensity" not in own and any(key.startswith("jumps.") for key in shared):
+            own |= {"jumps.intensity": 0.0, "jumps.size": 0.0}  # or it would inherit the shared ones
+        if not set(underlyings) - {underlying}:
+            shared |= {key: own[key] for key in DATING if key in own}
+        underlyings[underlying] = {k: v for k, v in own.items() if k not in shared or shared[k] != v}
+    sections = {
+        "underlying": {name: _spelt(entry) for name, entry in underlyings.items()},
+        "counterparty": {
+            name: _spelt(entry, "counterparty.") for name, entry in market.counterparties.items()
+        },
+    }
+    write_toml(
+        path, _spelt(shared) | {name: table for name, table in sections.items() if table}, comment, inputs
+    )
+
+
+def _spelt(entry: Entry, prefix: str = "") -> dict[str, Any]:
+    """Values as a file has them."""
+    table = {}
+    for key, value in entry.items():
+        if isinstance(field := FIELDS.get(key), Choice) and field.per_row:
+            value = field.options[value]
+        table[key.removeprefix(prefix)] = (
+            dataclasses.asdict(value) if isinstance(value, Curve | VolCurve) else value
+        )
+    return table
