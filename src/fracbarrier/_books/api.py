@@ -15,7 +15,7 @@ from fracbarrier._books.reading import Reading
 from fracbarrier._books.results import number_columns, own_names, result_columns, result_frame
 from fracbarrier._books.running import Job, priced_chunks
 from fracbarrier._files.spelling import Spelling
-from fracbarrier._files.writing import number_types
+from fracbarrier._files.writing import number_casts
 from fracbarrier._kernels.threads import limited_to
 from fracbarrier._pricing.api import checked_seed
 
@@ -71,7 +71,7 @@ def price_book(
             [make(*part, job.columns) for part in priced_chunks(opened, job, scheduler=scheduler)]
         )
     if from_file:
-        return result.cast(dict(number_types([result], number_columns(opened, job.columns))))
+        return result.with_columns(number_casts([result], number_columns(opened, job.columns)))
 
     stale, columns = opened.layout.stale, opened.table.columns
     renamed = own_names([column for column in columns if column not in stale], job.columns)

@@ -40,18 +40,13 @@ class Opened:
 
     @property
     def notices(self) -> list[str]:
-        others = ", ".join(f"{name:.40}" for name in self.layout.others if not name.lower().startswith("x_"))
-        mine = ", ".join(f"{name:.40}" for name in self.layout.others if name.lower().startswith("x_"))
-        passed = (
-            [f"columns passed through: {', '.join(filter(None, (others, mine)))}"]
-            if self.layout.others
-            else []
-        )
+        others = ", ".join(f"{name:.60}" for name in self.layout.others)
+        passed = [f"columns passed through: {others}"] if others else []
         return [*self.table.notices, *self.market.notices, *passed]
 
     @property
     def has_credit(self) -> bool:
-        """Whether any row can have a counterparty, which decides the result's columns before a row is read."""
+        """Whether any row can have a counterparty. It fixes the result's columns before a row is read."""
         sources = self.layout.sources
         named = "counterparty" in sources and bool(self.market.counterparties)
         return named or self.market.has_credit or any(name.startswith("counterparty.") for name in sources)

@@ -13,7 +13,7 @@ EMPTY, NUMBER, SHARED = range(3)
 
 @dataclass(frozen=True)
 class Column:
-    """A row's kind is `EMPTY`, `NUMBER`, or `SHARED` plus a place in `shared`. Rows of one kind can be batched."""
+    """A row's kind is `EMPTY`, `NUMBER`, or `SHARED` plus a place in `shared`. Each kind is one batch."""
 
     kinds: Ints
     numbers: Floats
@@ -68,7 +68,7 @@ class Column:
 
 
 def groups(rows: Ints, keys: Iterable[Ints]) -> Iterator[Ints]:
-    """These rows, in rising groups that agree on every key. Keys are whole numbers from 0, one for every row."""
+    """These rows, in rising groups that agree on every key. A key is a whole number from 0 for each row."""
     if not rows.size:
         return
     combined, span = np.zeros(rows.size, np.int64), 1

@@ -113,7 +113,7 @@ class _Schedules:
             )
         counted = today.years_to(days, name)
         times[dated] = np.where(days < np.datetime64(today.day), np.minimum(counted, -1e-9), counted)
-        return times[np.append(True, np.diff(times) != 0)]
+        return np.delete(times, np.flatnonzero(np.diff(times) == 0))
 
     def finish(self) -> None:
         rows, frequency = self.rows, self.frequency

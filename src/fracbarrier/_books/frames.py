@@ -8,9 +8,8 @@ import polars as pl
 
 from fracbarrier._base.errors import InputError
 from fracbarrier._books.layout import is_known
-from fracbarrier._files.cells import item_text
 from fracbarrier._files.spelling import Spelling
-from fracbarrier._files.table import SPACES, Chunk, Table, number_text
+from fracbarrier._files.table import SPACES, Chunk, Table, item_text
 
 
 def is_pandas(frame: Any) -> bool:
@@ -46,7 +45,7 @@ def _series(column: Any) -> pl.Series:
         codes, items = column.factorize()
     except TypeError:  # lists cannot be hashed
         codes, items = np.where(column.isna(), -1, np.arange(len(column))), column
-    texts = [number_text(float(item)) if isinstance(item, float) else item_text(item) for item in items]
+    texts = [item_text(item) for item in items]
     return pl.Series([*texts, None], dtype=pl.String).gather(codes)
 
 

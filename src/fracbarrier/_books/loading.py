@@ -39,7 +39,7 @@ def open_book(book: Any, market: MarketLike = None, reading: Reading | None = No
         if kind == "xml":
             from fracbarrier._books.ore import read_portfolio
 
-            table = read_portfolio(source, dated="valuation_date" in data.shared)
+            table = read_portfolio(source, data.shared.get("valuation_date"))
         else:
             table = table_in(source, kind, is_known, reading.spelling)
     else:

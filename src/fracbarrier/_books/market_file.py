@@ -195,7 +195,8 @@ class _Reader:
             type(v) is list for v in lists.values()
         ):
             raise InputError(
-                f"{field.name} has the keys {', '.join(table):.80}, but a curve is {{ times = [...], {levels} = [...] }}"
+                f"{field.name} has the keys {', '.join(table):.80}, "
+                f"but a curve is {{ times = [...], {levels} = [...] }}"
             )
         years = Number(f"a time of {field.name}", "", unit="years")
         times = [

@@ -111,7 +111,10 @@ def _check_underlyings(market: MarketFile, rows: Rows, unknown: Mask) -> None:
         lacking = [
             n for n in ("spot", *model_fields(model.at(row) or "black-scholes")) if not rows.column(n).at(row)
         ]
-        return f"underlying {text!r:.60} is not in the market file, and the row has no {' or '.join(lacking)}.{hints[text]}"
+        return (
+            f"underlying {text!r:.60} is not in the market file, "
+            f"and the row has no {' or '.join(lacking)}.{hints[text]}"
+        )
 
     rows.remark(unknown & missing & (rows.column("type").numbers != Type.ZERO_COUPON_BOND), complaint)
 

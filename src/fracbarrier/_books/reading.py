@@ -8,7 +8,7 @@ from fracbarrier._files.spelling import Spelling
 
 @dataclass(frozen=True)
 class Reading:
-    """`settings` are keys of a market file, as text. They win over the file, and a row's own cell wins over them.
+    """`settings` are keys of a market file, as text. They win over the file, but not over a row's cell.
 
     `keep` names other columns that the caller reads itself, which are never taken for misspellings.
     """

@@ -87,7 +87,7 @@ class Rows:
 
     def remark(self, where: Mask | Ints, text: str | Callable[[int], str], level: Level = "error") -> None:
         """Say something about the marked or listed rows. `text` may be a function of the row."""
-        rows = np.flatnonzero(where) if where.dtype == bool else where
+        rows: Any = np.flatnonzero(where) if where.dtype == bool else where
         if rows.size:
             self.remarks.append(
                 Remark(level, rows, text if isinstance(text, str) else lambda k: text(int(rows[k])))
@@ -128,10 +128,10 @@ class Rows:
         fraction = field.unit == "fraction"
         parsed = self.cells.numbers(cells, fraction, field.name, small=fraction)
         if "%" in cells.name:
-            if not fraction or (cells.dtype != pl.String and not self.cells.table.separator):
+            if not fraction:
                 raise InputError(
-                    f"{self.cells.table.name}: column {cells.name!r} is ambiguous, as a cell that shows 5% holds "
-                    f"0.05. Name it {field.name}, and give fractions"
+                    f"{self.cells.table.name}: column {cells.name!r} is in per cent, "
+                    f"which {field.name} cannot be"
                 )
             parsed.values = np.where(parsed.percent, parsed.values, parsed.values / 100)
         else:
@@ -172,7 +172,8 @@ class Rows:
         if readings(text) or serial_days(text):
             return self.cells.moment(text, source, name, only_dates=False).date()
         raise InputError(
-            f"{name} is {text!r:.60}, but must be a number of years, a tenor such as 6M or a date such as 2027-03-19"
+            f"{name} is {text!r:.60}, but must be a number of years, "
+            "a tenor such as 6M or a date such as 2027-03-19"
         )
 
     def _lists(self, name: str, cells: pl.Series) -> Column:

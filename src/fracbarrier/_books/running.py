@@ -1,61 +1,16 @@
 """Price a book a chunk at a time, here or on a cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Monitoring, Number, squeeze, suggestion
-from fracbarrier._base.trades import Trades
 from fracbarrier._books.book import Book, Opened
+from fracbarrier._books.job import Job, Progress
 from fracbarrier._books.loading import chunks_of
 from fracbarrier._engines.base import no_progress
-from fracbarrier._pricing.evaluate import Run, evaluate
+from fracbarrier._kernels.threads import thread_count
 from fracbarrier._pricing.outcome import Outcome
 
-Progress = Callable[[float], None]
-
-_SMOOTH = {
-    squeeze(name): name
-    for name, f in FIELDS.items()
-    if isinstance(f, Number) and not isinstance(f, Monitoring)
-}
-
-
-@dataclass(frozen=True)
-class Job:
-    """What to work out for each trade."""
-
-    seed: int = 0
-    greeks: bool = False
-    sensitivities: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, seed: int, greeks: bool, sensitivities: Sequence[str]) -> "Job":
-        for text in sensitivities:
-            if squeeze(str(text)) not in _SMOOTH:
-                hint = suggestion(str(text), _SMOOTH.values())
-                raise InputError(
-                    f"sensitivity is {text!r:.60}, but must name a numeric field, such as barrier.{hint}"
-                )
-        names = tuple(dict.fromkeys(_SMOOTH[squeeze(text)] for text in sensitivities))
-        return cls(seed, bool(greeks or names), names)
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The columns that follow the usual results."""
-        if not self.greeks:
-            return ()
-        from fracbarrier._risk.greeks import GREEKS
-
-        return (*GREEKS, *(f"d_{name}" for name in self.sensitivities))
-
-    def price(self, trades: Trades, progress: Progress = no_progress) -> Outcome:
-        if not self.greeks:
-            return evaluate(trades, Run(self.seed, progress))
-        from fracbarrier._risk.greeks import with_greeks
-
-        return with_greeks(trades, Run(self.seed, progress), extra=self.sensitivities)
+__all__ = ["Job", "priced_chunks"]
 
 
 def priced_chunks(
@@ -67,6 +22,16 @@ def priced_chunks(
 
         yield from priced_on_cluster(chunks_of(opened), job, progress, scheduler)
         return
-    for book in chunks_of(opened):
+    for book in _read_ahead(chunks_of(opened)) if thread_count() > 1 else chunks_of(opened):
         progress(book.size - sum(batch.rows.size for batch in book.batches))
         yield book, book.price(lambda trades: job.price(trades, progress))
+
+
+def _read_ahead(chunks: Iterator[Book]) -> Iterator[Book]:
+    """Read the next chunk on another thread while this one is priced and written."""
+    book = next(chunks, None)
+    with ThreadPoolExecutor(1, "fracbarrier-reader") as reader:
+        while book is not None:
+            following = reader.submit(next, chunks, None)
+            yield book
+            book = following.result()

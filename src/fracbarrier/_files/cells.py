@@ -14,7 +14,7 @@ from fracbarrier._base.errors import InputError, Remark
 from fracbarrier._files.dates import EXCEL_EPOCH, possible_orders, readings, settled
 from fracbarrier._files.numbers import ABSENT, TWO_WAY, both_readings, marks_shown
 from fracbarrier._files.spelling import DECIMALS
-from fracbarrier._files.table import SPACES, Table
+from fracbarrier._files.table import SPACES, Table, item_text
 from fracbarrier._kernels.types import Ints, Mask
 
 SERIALS = (10_000, 110_000)  # Excel's day numbers from 1927 to 2201
@@ -58,12 +58,6 @@ def as_text(cells: pl.Series) -> pl.Series:
     if not (cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration)):
         return cells.cast(pl.String)
     return pl.Series(cells.name, [item_text(item) for item in cells.to_list()], pl.String)
-
-
-def item_text(item: Any) -> str | None:
-    if isinstance(item, list | tuple | np.ndarray):
-        return " ".join(str(part.date() if isinstance(part, datetime) else part) for part in item)
-    return None if item is None else str(item)
 
 
 def distinct(cells: pl.Series) -> tuple[list[str], Ints]:

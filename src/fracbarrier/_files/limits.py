@@ -7,13 +7,17 @@ MB = 2**20
 STREAMED_BYTES = 65_536 * MB  # CSV and Parquet, which are read a chunk at a time
 DOCUMENT_BYTES = 256 * MB  # JSON and XML, which are read whole
 TOML_BYTES = 16 * MB
-UNZIPPED_BYTES = 1_024 * MB  # a workbook, a sheet's text, or a row group of Parquet
+UNZIPPED_BYTES = 1_024 * MB  # a workbook, and the text in its cells
+UNZIPPED_RATIO = 200  # of a workbook's size unzipped to zipped, once it is past 32 MB
+PARQUET_ROWS = 1_000_000_000
 DOCUMENT_CELLS = 25_000_000  # rows times columns of a sheet or of a JSON table
 ROW_BYTES = 4 * MB
 CELL_CHARACTERS = 1_000_000
 COLUMNS = 2_000
 DEPTH = 32  # of JSON, TOML and XML
-TRADE_ELEMENTS = 100_000  # in one trade of an XML portfolio
+XML_ELEMENTS = 10_000_000  # in a portfolio
+TRADE_ELEMENTS = 200_000
+XML_TAGS = 10_000
 TITLE_ROWS = 100
 
 # The size of a chunk, which has no effect on results.

@@ -92,7 +92,8 @@ class Source:
         if encoding in (None, "utf-8") and self._is_clean():
             return self
         notices = []
-        if encoding is None and (encoding := self._legacy()) != "utf-8":
+        guessed, encoding = encoding is None, encoding or self._legacy()
+        if guessed and encoding != "utf-8":
             notices.append(
                 f"{self.name} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding"
             )

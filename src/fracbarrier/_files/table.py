@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ def is_blank(cells: pl.Series) -> pl.Series:
 
 
 def unique_names(header: Sequence[str]) -> list[str]:
-    """Names that a frame can hold: a repeat of `Bid` is `Bid_2`, and a nameless third column is `column_3`."""
+    """Names that a frame can hold: a second `Bid` is `Bid_2`, and a nameless third column `column_3`."""
     written = set(header)
     names: dict[str, None] = {}
     for k, text in enumerate(header):
@@ -151,3 +152,29 @@ def number_text(number: float) -> str:
     """A stored number among text. 1.125 gains a zero, so that it cannot be taken for a thousand and more."""
     text = repr(number).removesuffix(".0")
     return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
+
+
+def item_text(item: Any) -> str | None:
+    """A Python value as a cell's text. A list becomes its items, with spaces between."""
+    if isinstance(item, list | tuple | np.ndarray):
+        return " ".join(str(part.date() if isinstance(part, datetime) else part) for part in item)
+    if isinstance(item, float):
+        return number_text(float(item))
+    return None if item is None else str(item).lower() if isinstance(item, bool) else str(item)
+
+
+def series_of(name: str, items: list[Any]) -> pl.Series:
+    """Python values as a column of their own type if they share one, and otherwise of text."""
+    kinds = set(map(type, items)) - {type(None)}
+    if kinds and kinds <= {int, float}:
+        if all(abs(item) < 2**53 for item in items if type(item) is int):
+            return pl.Series(items, dtype=pl.Int64 if kinds == {int} else pl.Float64, strict=False)
+    elif kinds in ({bool}, {date}, {datetime}):
+        return pl.Series(items)
+    try:
+        cells = pl.Series(items if kinds == {str} else list(map(item_text, items)), dtype=pl.String)
+    except UnicodeError:
+        raise InputError(f"{name} holds text that is not Unicode. Save it again") from None
+    longest: Any = cells.str.len_chars().max()
+    limits.check_cell(name, longest or 0)
+    return cells

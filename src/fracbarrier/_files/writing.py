@@ -84,15 +84,15 @@ def _defused(text: pl.Series) -> pl.Series:
     return ("'" + text).zip_with(risky.fill_null(False), text).alias(text.name)
 
 
-def number_types(frames: Iterable[pl.DataFrame], names: Collection[str]) -> dict[str, pl.DataType]:
-    """The types of those named text columns that hold only numbers, so that no leading zero is lost."""
+def number_casts(frames: Iterable[pl.DataFrame], names: Collection[str]) -> list[pl.Expr]:
+    """Turn those named text columns into numbers that hold nothing else, and no leading zero."""
     whole, real, filled = set(names), set(names), set()
     for frame in frames:
         real = {name for name in real if frame[name].dtype == pl.String}
         whole = {name for name in whole & real if frame[name].str.contains(_WHOLE).all()}
         real = {name for name in real if name in whole or frame[name].str.contains(_REAL).all()}
         filled |= {name for name in real if frame[name].count()}
-    return {name: pl.Int64() if name in whole else pl.Float64() for name in real & filled}
+    return [pl.col(name).cast(pl.Int64 if name in whole else pl.Float64) for name in real & filled]
 
 
 class _Spool:
@@ -117,8 +117,7 @@ class _Spool:
         return (pl.read_ipc(part.read_bytes()) for part in self.parts)
 
     def finish(self, draft: Path) -> None:
-        types = number_types(self._frames(), self.numeric)
-        casts = [pl.col(name).cast(kind) for name, kind in types.items()]
+        casts = number_casts(self._frames(), self.numeric)
         frames = (frame.with_columns(casts) for frame in self._frames())
         suffix = self.target.suffix.lower()
         if suffix == ".xlsx":

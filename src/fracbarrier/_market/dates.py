@@ -96,7 +96,8 @@ def year_fraction(start: Any, ends: Any, day_count: str = "act/365", calendar: s
         )
     else:
         years = (last - first).astype(np.int64) / (360 if day_count == "act/360" else 365)
-    return np.where(ends < start, -years, years)
+    signed: Floats = np.where(ends < start, -years, years)
+    return signed
 
 
 def _years_and_part(days: Any) -> tuple[Any, Any]:

@@ -1,0 +1,222 @@
+"""Portfolios of the Open Source Risk Engine: equity and FX vanillas, barriers and touches, as a book.
+
+Every element of a trade is either used, or known not to change its value, or else fails the trade by name.
+"""
+
+import math
+import re
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._base.fields import squeeze
+from fracbarrier._files.dates import parse_date
+from fracbarrier._files.source import Source
+from fracbarrier._files.table import Chunk, Table, number_text
+from fracbarrier._files.xml import Record, records
+
+_KIND = re.compile(r"(Equity|Fx)(Double(?=[BT]))?(Barrier|Touch)?Option")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
+_COLUMNS = (
+    *("id", "underlying", "counterparty", "currency", "type", "right", "strike", "expiry", "barrier"),
+    *("lower_barrier", "upper_barrier", "cash", "pay_at", "rebate", "rebate_at", "barrier_start", "touched"),
+    *("quantity", "valuation_date"),
+)
+_SINGLE = {
+    "downandout": "down-and-out",
+    "downandin": "down-and-in",
+    "upandout": "up-and-out",
+    "upandin": "up-and-in",
+}
+_DOUBLE = {"knockout": "double-knock-out", "knockin": "double-knock-in"}
+_TRUTH = {"true": "true", "y": "true", "yes": "true", "1": "true", "false": "", "n": "", "no": "", "0": ""}
+# What serves only to look up past fixings, or to say how a cash amount is delivered.
+_INERT = re.compile(
+    r"Envelope/.*|Calendar|(EQ|FX)Index(DailyLows|DailyHighs)?|Underlying/(Type|IdentifierType|Currency|Exchange)"
+    r"|OptionData/(Settlement|AutomaticExercise|Notice(Calendar|Convention))|BarrierData/StrictComparison"
+    r"|OptionData/PaymentData/Rules/(Calendar|Convention|RelativeTo)"
+    r"|OptionData/(Premium(Currency|PayDate)|Premiums/Premium/(Currency|PayDate))"
+)
+
+
+def read_portfolio(source: Source, today: date | None) -> Table:
+    """Without a valuation date, a trade takes the one in its envelope, if it has one."""
+    columns: dict[str, list[str | None]] = {name: [] for name in _COLUMNS}
+    lines: list[int] = []
+    complaints: dict[int, str] = {}
+    for record in records(source, "Portfolio", "Trade"):
+        trade = _Trade(record, today)
+        try:
+            trade.read()
+        except InputError as problem:
+            complaints[len(lines)] = str(problem)
+            # What is left must fail again if the result is read back as a book.
+            trade.cells["type"] = record.leaves.get("TradeType", [""])[0] or None
+        for name, cells in columns.items():
+            cells.append(trade.cells.get(name))
+        lines.append(record.line)
+    filled = {name: cells for name, cells in columns.items() if any(cells) or name in ("id", "type")}
+    faults = (
+        [Remark("error", np.array(list(complaints)), list(complaints.values()).__getitem__)]
+        if complaints
+        else []
+    )
+    whole = Chunk(pl.DataFrame(filled, dict.fromkeys(filled, pl.String)), np.array(lines, np.int64), faults)
+    return Table.of(source.name, whole, unit="line", commas=False, notices=source.notices)
+
+
+class _Trade:
+    """Takes a trade's leaves one by one, and leaves a book's row in `cells`."""
+
+    def __init__(self, record: Record, today: date | None) -> None:
+        self.kind = record.leaves.get("TradeType", [""])[0]
+        self.leaves = {path.removeprefix(f"{self.kind}Data/"): texts for path, texts in record.leaves.items()}
+        self.cells: dict[str, str | None] = {"id": record.attributes.get("id")}
+        self.today = today
+
+    def take(self, *paths: str, needed: bool = True) -> str:
+        """The one text at the first of these paths that has any."""
+        for path in paths:
+            if path in self.leaves:
+                texts = self.leaves.pop(path)
+                if len(texts) > 1:
+                    raise InputError(f"{path} is given {len(texts)} times, but only one can be priced")
+                return texts[0]
+        if needed:
+            raise InputError(f"{paths[0]} is missing")
+        return ""
+
+    def word(self, path: str, meanings: dict[str, str], default: str | None = None) -> str:
+        text = self.take(path, needed=default is None) or default or ""
+        if squeeze(text) not in meanings:
+            raise InputError(f"{path} is {text!r:.60}, which cannot be priced in a {self.kind}")
+        return meanings[squeeze(text)]
+
+    def positive(self, *paths: str) -> float:
+        number = _number(paths[0], self.take(*paths))
+        if number <= 0:
+            raise InputError(f"{paths[0]} is {number:g}, but must be above 0")
+        return number
+
+    def read(self) -> None:
+        cells, kind = self.cells, _KIND.fullmatch(self.take("TradeType"))
+        cells["counterparty"] = self.take("Envelope/CounterParty", needed=False) or None
+        if not kind:
+            raise InputError(
+                f"TradeType {self.kind:.60} is not supported: only equity and FX vanillas, barriers, "
+                "double barriers and touches are"
+            )
+        stated = self.take("Envelope/AdditionalFields/valuation_date", needed=False)
+        if stated and self.today is None:
+            self.today = parse_date(stated, "valuation_date", "dmy")
+            cells["valuation_date"] = str(self.today)
+        expiry = parse_date(self.take("OptionData/ExerciseDates/ExerciseDate"), "ExerciseDate", "dmy")
+        cells["expiry"] = str(expiry)
+        fx, double, style = kind[1] == "Fx", bool(kind[2]), kind[3]
+        sign = float(self.word("OptionData/LongShort", {"long": "1", "l": "1", "short": "-1", "s": "-1"}))
+        size = self._touch(fx) if style == "Touch" else self._option(fx)
+        cells["quantity"] = number_text(sign * size)
+        cells["type"] = self._barrier(double, style == "Touch", size) if style else "vanilla"
+        self._check_payments(expiry)
+        for path in self.leaves:
+            if not _INERT.fullmatch(path):
+                raise InputError(
+                    f"{path:.100} is a term that cannot be honoured. Remove it to price the rest"
+                )
+
+    def _same_currency(self, *paths: str) -> None:
+        for path in paths:
+            for text in self.leaves.pop(path, []):
+                if text != self.cells["currency"]:
+                    raise InputError(
+                        f"{path} is {text:.20}, but only amounts in {self.cells['currency']:.20} can be priced"
+                    )
+
+    def _option(self, fx: bool) -> float:
+        """Returns the number of units of the underlying."""
+        cells = self.cells
+        self.word("OptionData/Style", {"european": ""}, "European")
+        self.word("OptionData/PayoffType", {"vanilla": ""}, "Vanilla")
+        self.take("OptionData/PayOffAtExpiry", needed=False)  # it concerns early exercise
+        cells["right"] = self.word("OptionData/OptionType", {"call": "call", "put": "put"})
+        if fx:
+            bought, cells["currency"] = self.take("BoughtCurrency"), self.take("SoldCurrency")
+            cells["underlying"] = f"{bought}{cells['currency']}"
+            size = self.positive("BoughtAmount")
+            cells["strike"] = number_text(self.positive("SoldAmount") / size)
+            return size
+        cells["underlying"], cells["currency"] = self.take("Name", "Underlying/Name"), self.take("Currency")
+        cells["strike"] = number_text(
+            self.positive("Strike", "StrikeData/Value", "StrikeData/StrikePrice/Value")
+        )
+        self._same_currency("StrikeCurrency", "StrikeData/Currency", "StrikeData/StrikePrice/Currency")
+        return self.positive("Quantity")
+
+    def _touch(self, fx: bool) -> float:
+        cells = self.cells
+        for path in ("OptionData/Style", "OptionData/OptionType", "Type"):  # the barrier's type says it all
+            self.take(path, needed=False)
+        if fx:
+            foreign, cells["currency"] = self.take("ForeignCurrency"), self.take("DomesticCurrency")
+            cells["underlying"] = f"{foreign}{cells['currency']}"
+            self._same_currency("PayoffCurrency")
+        else:
+            cells["underlying"], cells["currency"] = (
+                self.take("Name", "Underlying/Name"),
+                self.take("PayoffCurrency"),
+            )
+        cells["cash"] = number_text(self.positive("PayoffAmount"))
+        cells["pay_at"] = "expiry" if self.word("OptionData/PayOffAtExpiry", _TRUTH, "true") else "hit"
+        return 1.0
+
+    def _barrier(self, double: bool, touch: bool, size: float) -> str:
+        """Returns the trade's type."""
+        cells = self.cells
+        kind = self.word("BarrierData/Type", _DOUBLE if double else _SINGLE)
+        self.word("BarrierData/Style", {"american": ""}, "American")
+        texts = self.leaves.pop("BarrierData/Levels/Level", []) + self.leaves.pop(
+            "BarrierData/LevelData/Level/Value", []
+        )
+        if len(texts) != 1 + double:
+            raise InputError(
+                f"BarrierData has {len(texts)} Level elements, but {self.kind} needs {1 + double}"
+            )
+        single = "barrier" if not touch else "lower_barrier" if kind.startswith("down") else "upper_barrier"
+        for name, text in zip(
+            ("lower_barrier", "upper_barrier") if double else (single,), texts, strict=True
+        ):
+            cells[name] = number_text(_number("Level", text))
+        self._same_currency("BarrierData/LevelData/Level/Currency", "BarrierData/RebateCurrency")
+        # ORE's rebate is for the whole trade, and ours is for one contract.
+        rebate = _number("Rebate", self.take("BarrierData/Rebate", needed=False) or "0")
+        when = self.word("BarrierData/RebatePayTime", {"": "", "athit": "hit", "atexpiry": "expiry"}, "")
+        if rebate:
+            cells["rebate"], cells["rebate_at"] = number_text(rebate / size), when or None
+        cells["touched"] = self.word("BarrierData/OverrideTriggered", _TRUTH, "false") or None
+        if start := self.take("StartDate", needed=False):
+            cells["barrier_start"] = str(parse_date(start, "StartDate", "dmy"))
+        return kind if not touch else "one-touch" if kind.endswith("in") else "no-touch"
+
+    def _check_payments(self, expiry: date) -> None:
+        """Payment must be at expiry, and any premium must be in the past."""
+        for path in ("OptionData/PaymentData/Rules/Lag", "OptionData/NoticePeriod"):
+            self.word(path, {"0": "", "0d": ""}, "0")
+        for text in self.leaves.pop("OptionData/PaymentData/Dates/Date", []):
+            if parse_date(text, "PaymentData", "dmy") != expiry:
+                raise InputError(f"PaymentData is {text}, but only payment at expiry can be priced")
+        for stem in ("OptionData/Premium", "OptionData/Premiums/Premium/"):
+            if any(_number("Premium", text) for text in self.leaves.pop(stem + "Amount", [])):
+                days = [parse_date(text, "PayDate", "dmy") for text in self.leaves.get(stem + "PayDate", [])]
+                if not days or (self.today and max(days) > self.today):
+                    raise InputError(
+                        "a Premium is still to be paid, which a value does not include. Remove it"
+                    )
+
+
+def _number(name: str, text: str) -> float:
+    number = float(text) if _NUMBER.fullmatch(text) else math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {text!r:.60}, but must be a number with a decimal point")
+    return number
