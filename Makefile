@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+EXAMPLES := src/fracbarrier/_examples
+
+.PHONY: demo test check bench audit release-check docs
+
+demo: $(VENV)/.installed
+	$(BIN)/fracbarrier price $(EXAMPLES)/book.csv --market $(EXAMPLES)/market.toml
+
+test: $(VENV)/.developing
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+check: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.developing
+	$(BIN)/python benchmarks/run.py
+
+audit: $(VENV)/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/audit.py
+
+release-check: $(VENV)/.developing
+	$(BIN)/python tools/check_install.py
+
+docs: $(VENV)/.installed
+	$(BIN)/python tools/make_docs.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,37 @@
+"""`fracbarrier example`: write out the files that ship in the package."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from fracbarrier._base.errors import InputError
+from fracbarrier._cli.terminal import printable
+from fracbarrier._files.atomic import replacing
+
+_FILES = {
+    "book.csv": "a book of barrier and vanilla options",
+    "market.toml": "its market: a rate curve, and a model for each underlying",
+    "prices.csv": "a price history, for `hurst`",
+    "chain.csv": "an option chain, for `calibrate`",
+}
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default=".")
+@click.option("--force", is_flag=True, help="Replace files that have these names and other contents.")
+def command(folder: Path, force: bool) -> None:
+    """Write an example book, market file, price history and option chain into FOLDER (default: here).
+
+    The names and numbers in them are made up.
+    """
+    contents = {folder / name: (files("fracbarrier") / "_examples" / name).read_bytes() for name in _FILES}
+    changed = [str(path) for path, data in contents.items() if path.exists() and path.read_bytes() != data]
+    if changed and not force:
+        raise InputError(f"{', '.join(changed)} would be overwritten. Give another folder, or --force")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, data in contents.items():
+        with replacing(path) as draft:
+            draft.write_bytes(data)
+        print(printable(f"{path}: {_FILES[path.name]}"))
+    print(printable(f"Try: fracbarrier price {folder / 'book.csv'} --market {folder / 'market.toml'}"))

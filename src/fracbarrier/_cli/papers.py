@@ -1,0 +1,74 @@
+"""`fracbarrier papers`: a worked example of each of the five papers."""
+
+import textwrap
+from pathlib import Path
+
+import click
+import polars as pl
+
+from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._cli import options
+from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._files.atomic import replacing
+from fracbarrier._files.writing import write_table
+from fracbarrier._papers.examples import EXAMPLES, SETTING
+from fracbarrier._papers.sub_mixed import CAVEAT, Recomputation
+
+
+def _rate(context: click.Context, parameter: click.Parameter, text: str) -> float:
+    field = FIELDS[parameter.name or ""]
+    number = options.plain_number(field, text)
+    return float(field.accept(text if number is None else number))
+
+
+def _show(table: pl.DataFrame) -> None:
+    """One table, with the inputs that do not vary in its title."""
+    number, table = table["table"][0], table.drop("table", "error")
+    fixed = [name for name in table.columns[:-3] if table[name].n_unique() == 1]
+    varying = table.drop(fixed).with_columns(pl.col("printed", "published", "exact").round(3))
+    title = f"Table {number}: " + ", ".join(f"{name} {table[name][0]:g}" for name in fixed)
+    print_table(varying.columns, varying.rows(), title)
+
+
+@click.command()
+@click.option("--rate", default="0.05", callback=_rate, show_default=True, help="For the sub-mixed paper.")
+@click.option("--dividend-yield", default="0", callback=_rate, show_default=True, help="For the same.")
+@click.option(
+    "--out",
+    "-o",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="fracbarrier-papers",
+    show_default=True,
+    help="Folder for the two figures, and the tables as CSV.",
+)
+def command(rate: float, dividend_yield: float, out: Path) -> int:
+    """Work an example of each of the five papers, and check it by a second engine.
+
+    Then recompute the three tables of the sub-mixed paper, by its formula and exactly, beside the values
+    that it prints, and draw its two figures. The exit status is 1 if two engines disagree.
+    """
+    out.mkdir(parents=True, exist_ok=True)
+    paper = Recomputation(rate, dividend_yield)
+    with progress_bar("pricing", None):
+        examples, tables, figures = (
+            pl.DataFrame([one.row() for one in EXAMPLES]),
+            paper.tables(),
+            paper.figures(),
+        )
+    print(SETTING, *(f"  {one.paper:<11} {one.trade}" for one in EXAMPLES), sep="\n")
+    print_table(examples.columns, examples.rows())
+    print(
+        textwrap.fill(
+            f"The sub-mixed paper, at a rate of {rate:g} and a yield of {dividend_yield:g}. {CAVEAT}", 110
+        )
+        + "\n"
+    )
+    for table in tables.partition_by("table"):
+        _show(table)
+    write_table(examples, out / "examples.csv", ())
+    write_table(tables, out / "sub-mixed-tables.csv", ())
+    for number, figure in enumerate(figures, 1):
+        with replacing(out / f"figure-{number}.png") as target:
+            figure.savefig(target, format="png", dpi=130)
+    say(f"wrote figure-1.png, figure-2.png, examples.csv and sub-mixed-tables.csv in {out}")
+    return int(not examples["agree"].all())
