@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, reduction, routine
+from fracbarrier._kernels.compiler import inline, kernel, reduction
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, expm1, ndtr
 from fracbarrier._kernels.pde_mesh import (
     GAUSS,
@@ -15,21 +15,25 @@ from fracbarrier._kernels.pde_mesh import (
     averaging,
     cell_of,
     lagrange,
+    lean,
     stencil,
 )
 from fracbarrier._kernels.types import Floats, Ints
 
+Matrix = tuple[Ints, Ints, Floats]  # each row's first column, where it starts among the entries, and those
+
 _TAIL = 6.5  # deviations of a jump that count
+_PIECE = 1.5  # deviations that one Gauss rule covers
 _WIDE = 2.5  # a stencil wider than this cannot follow e^y with a polynomial
 
 
-@routine
+@lean
 def _basis(y: Floats, kinks: tuple[int, int], cell: int, at: float, out: Floats) -> int:
     """Interpolation weights that do not reach across a kink. Returns the first one's node."""
     low, high = 0, y.size - 1
     for kink in kinks:
         low, high = (max(low, kink), high) if kink <= cell else (low, min(high, kink))
-    first, count = stencil(cell, low, high, POINTS)
+    first, count = stencil(cell, low, high, np.int64(POINTS))
     for j in range(POINTS):
         out[j] = 0.0
     if y[first + count - 1] - y[first] < _WIDE:
@@ -42,87 +46,112 @@ def _basis(y: Floats, kinks: tuple[int, int], cell: int, at: float, out: Floats)
 
 @inline
 def _landing(trade: Any, y: Floats, low: float, high: float) -> tuple[int, int]:
-    """The nodes that jumps from between two points can draw on."""
+    """The first and the last cell that jumps from between two points land in."""
     s = trade.jump_spread
-    first = cell_of(y, low + trade.jump_mean - _TAIL * s) - POINTS + 2
-    last = cell_of(y, high + trade.jump_mean + s * (s + _TAIL)) + POINTS
-    return max(first, 0), min(last, y.size)
+    return cell_of(y, low + trade.jump_mean - _TAIL * s), cell_of(y, high + trade.jump_mean + s * (s + _TAIL))
 
 
-@routine
-def _expect(trade: Any, y: Floats, kinks: tuple[int, int], bases: Floats, origin: float, row: Floats) -> None:
-    """Add the weights of E u(origin + J). Beyond the mesh u is constant, or else grows as the asset."""
-    centre, s, last = origin + trade.jump_mean, trade.jump_spread, y.size - 1
-    above, spare = (centre - y[last]) / max(s, 1e-300), bases[last, 0]
-    row[0] += ndtr(max((y[0] - centre) / max(s, 1e-300), -40.0))
-    if above + s > -40.0:
+@inline
+def _columns(y: Floats, cells: tuple[int, int]) -> tuple[int, int]:
+    """The range of nodes that interpolation in these cells can draw on."""
+    return max(cells[0] - POINTS + 2, 0), min(cells[1] + POINTS, y.size)
+
+
+@lean
+def _expect(
+    trade: Any, y: Floats, kinks: tuple[int, int], rule: Floats, bases: Floats, origin: float, row: Floats
+) -> tuple[int, int]:
+    """Write the weights of E u(origin + J), and return their range of nodes.
+
+    Beyond the mesh u is constant, or else grows as the asset. `rule` has rows of every cell's Gauss points,
+    their weights, and room to work; `bases` has the interpolation weights there, and their first node.
+    """
+    centre, s, last, spare = origin + trade.jump_mean, trade.jump_spread, y.size - 1, bases[-1]
+    cells = _landing(trade, y, origin, origin)
+    columns, scale = _columns(y, cells), 1.0 / max(s, 1e-100)
+    for k in range(columns[0], columns[1]):
+        row[k] = 0.0
+    if columns[0] == 0:
+        row[0] += ndtr((y[0] - centre) * scale)
+    above = (centre - y[last]) * scale
+    if columns[1] > last and above + s > -40.0:
         row[last] += exp(centre - y[last] + 0.5 * s * s) * ndtr(above + s) if trade.grows else ndtr(above)
     if s == 0.0:
         if y[0] < centre < y[last]:
-            first = _basis(y, kinks, cell_of(y, centre), centre, spare)
+            first = _basis(y, kinks, cells[0], centre, spare)
             for j in range(POINTS):
                 row[first + j] += spare[j]
-        return
-    low, high = centre - _TAIL * s, centre + s * (s + _TAIL)
-    for cell in range(cell_of(y, low), cell_of(y, high) + 1):
-        narrow = y[cell + 1] - y[cell] <= 1.5 * s
-        start, end = (y[cell], y[cell + 1]) if narrow else (max(y[cell], low), min(y[cell + 1], high))
-        pieces = 1 if narrow else math.ceil((end - start) / (1.5 * s))
+        return columns
+    for q in range(np.uint64(GAUSS * cells[0]), np.uint64(GAUSS * cells[1] + GAUSS)):
+        rule[2, q] = rule[1, q] * exp(-0.5 * ((rule[0, q] - centre) * scale) ** 2)
+    for cell in range(cells[0], cells[1] + 1):
+        if y[cell + 1] - y[cell] <= _PIECE * s:
+            point = np.uint64(GAUSS * cell)
+            node = np.uint64(bases[point, POINTS])
+            for j in range(POINTS):
+                total = 0.0
+                for g in range(GAUSS):
+                    total += rule[2, point + np.uint64(g)] * bases[point + np.uint64(g), j]
+                row[node + np.uint64(j)] += total
+            continue
+        start, end = max(y[cell], centre - _TAIL * s), min(y[cell + 1], centre + s * (s + _TAIL))
+        pieces = max(math.ceil((end - start) * scale / _PIECE), 0)
         for piece in range(pieces):
             length = (end - start) / pieces
             for g in range(GAUSS):
                 at = start + (piece + GAUSS_NODES[g]) * length
-                mass = GAUSS_WEIGHTS[g] * length / (s * ROOT_TWO_PI) * exp(-0.5 * ((at - centre) / s) ** 2)
-                if narrow:
-                    first = int(bases[cell, g, POINTS])
-                    for j in range(POINTS):
-                        row[first + j] += mass * bases[cell, g, j]
-                else:
-                    first = _basis(y, kinks, cell, at, spare)
-                    for j in range(POINTS):
-                        row[first + j] += mass * spare[j]
+                mass = (
+                    GAUSS_WEIGHTS[g] * length * scale / ROOT_TWO_PI * exp(-0.5 * ((at - centre) * scale) ** 2)
+                )
+                first = _basis(y, kinks, cell, at, spare)
+                for j in range(POINTS):
+                    row[first + j] += mass * spare[j]
+    return columns
 
 
-@routine
-def jump_matrix(trade: Any, y: Floats, kinks: tuple[int, int]) -> tuple[Ints, Ints, Floats]:
-    """Each row's first column, the offsets of the rows among the entries, and the entries.
+@kernel
+def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
+    """E u(y + J) at each node.
 
     A jump of one size carries the kink at a barrier to somewhere between nodes, so rows are means around
     their node, unless the jump's own spread smooths more than that.
     """
-    size, reach = y.size, POINTS // 2
+    size, reach, s = y.size, POINTS // 2, trade.jump_spread
+    kinks = (trade.lower_node * fineness, trade.upper_node * fineness) if trade.continuous else (0, size - 1)
     firsts, offsets = np.empty(size, np.int64), np.empty(size + 1, np.int64)
     averaged, cuts, totals = np.empty(size, np.bool_), np.empty(size), np.empty(size)
-    bases, row = np.empty((size, GAUSS, POINTS + 1)), np.empty(size + POINTS)
+    rule, bases, row = (
+        np.empty((3, GAUSS * size)),
+        np.empty((GAUSS * size, POINTS + 1)),
+        np.empty(size + POINTS),
+    )
     offsets[0] = 0
     for i in range(size):
         low, high = y[max(i - reach, 0)], y[min(i + reach, size - 1)]
-        averaged[i] = reach <= i < size - reach and POINTS * trade.jump_spread < high - low < _WIDE
-        firsts[i], last = _landing(trade, y, low if averaged[i] else y[i], high if averaged[i] else y[i])
+        averaged[i] = reach <= i < size - reach and POINTS * s < high - low < _WIDE
+        firsts[i], last = _columns(
+            y, _landing(trade, y, low if averaged[i] else y[i], high if averaged[i] else y[i])
+        )
         offsets[i + 1], cuts[i], totals[i] = offsets[i] + last - firsts[i], y[i] - trade.jump_mean, 0.0
-        if trade.jump_spread > 0.0 and i < size - 1:
-            for g in range(GAUSS):
-                at = y[i] + GAUSS_NODES[g] * (y[i + 1] - y[i])
-                bases[i, g, POINTS] = _basis(y, kinks, i, at, bases[i, g])
+        for q in range(GAUSS * i, GAUSS * (i + (s > 0.0 and i < size - 1))):
+            rule[0, q] = y[i] + GAUSS_NODES[q - GAUSS * i] * (y[i + 1] - y[i])
+            rule[1, q] = GAUSS_WEIGHTS[q - GAUSS * i] * (y[i + 1] - y[i]) / (s * ROOT_TWO_PI)
+            bases[q, POINTS] = _basis(y, kinks, i, rule[0, q], bases[q])
     entries = np.empty(offsets[size])
     for k in range(entries.size):
         entries[k] = 0.0
-    at_points, nodes, shares = averaging(trade, y, cuts, averaged, 0, size - 1, POINTS)
-    for q in range(at_points.size + size):
-        sample = q - size
-        if sample < 0 and averaged[q]:
+    at, nodes, shares = averaging(trade, y, cuts, averaged, np.int64(0), size - 1, np.int64(POINTS))
+    for sample in range(-size, at.size):  # first the nodes themselves
+        if sample < 0 and averaged[sample]:
             continue
-        origin = y[q] if sample < 0 else at_points[sample]
-        first, last = _landing(trade, y, origin, origin)
-        for k in range(first, last):
-            row[k] = 0.0
-        _expect(trade, y, kinks, bases, origin, row)
+        first, last = _expect(trade, y, kinks, rule, bases, y[sample] if sample < 0 else at[sample], row)
         for j in range(1 if sample < 0 else POINTS):
-            i, share = (q, 1.0) if sample < 0 else (nodes[sample] + j, shares[sample, j])
-            if share != 0.0 and (sample < 0 or abs(i - cell_of(y, origin) - 0.5) < reach):
+            i, share = (sample + size, 1.0) if sample < 0 else (nodes[sample] + j, shares[sample, j])
+            if share != 0.0 and (sample < 0 or y[i - reach] <= at[sample] <= y[i + reach]):
                 totals[i] += share
-                for k in range(first, last):
-                    entries[offsets[i] + k - firsts[i]] += share * row[k]
+                entry = np.uint64(offsets[i] + first - firsts[i])
+                for column in range(np.uint64(last - first)):
+                    entries[entry + column] += share * row[np.uint64(first) + column]
     for i in range(size):
         for k in range(offsets[i], offsets[i + 1]):
             entries[k] /= totals[i]
@@ -131,7 +160,7 @@ def jump_matrix(trade: Any, y: Floats, kinks: tuple[int, int]) -> tuple[Ints, In
 
 @reduction
 def add_jumps(
-    matrix: tuple[Ints, Ints, Floats],
+    matrix: Matrix,
     chance: float,
     values: Floats,
     low: int,

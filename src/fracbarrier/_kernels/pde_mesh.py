@@ -5,7 +5,8 @@ smooth and the same at every refinement, so that errors are a series in the spac
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,8 +20,18 @@ GAUSS = 5
 GAUSS_NODES, GAUSS_WEIGHTS = 0.5 * np.array(np.polynomial.legendre.leggauss(GAUSS)) + [[0.5], [0.0]]
 _BEND_SERIES = tuple(1.0 / math.factorial(k + 2) for k in range(9))
 
+F = TypeVar("F", bound=Callable[..., Any])
 
-@routine
+
+def lean(function: F) -> F:
+    """As `routine`, for one that makes no array: it then counts no references to those it is given."""
+    dispatcher: Any = routine(function)
+    dispatcher.targetoptions["_nrt"] = False
+    compiled: F = dispatcher
+    return compiled
+
+
+@lean
 def stretch(trade: Any, y: float) -> tuple[float, float]:
     """ξ(y) and its derivative."""
     position, density = 0.0, 0.0
@@ -33,7 +44,7 @@ def stretch(trade: Any, y: float) -> tuple[float, float]:
     return position, density
 
 
-@routine
+@lean
 def place(trade: Any, fineness: int, y: Floats) -> None:
     """Fill in the nodes, outward from the anchor, by Newton's method kept inside a bracket."""
     anchor = trade.anchor_node * fineness
@@ -53,12 +64,15 @@ def place(trade: Any, fineness: int, y: Floats) -> None:
                 else:
                     far = at
                 at += miss / density
-                if abs(miss) < 1e-6 * abs(step):
+                if abs(miss) < 1e-4 * abs(step):
                     break
                 if not side * near < side * at < side * far:
                     at = 0.5 * (near + far) if abs(far) < np.inf else near
             y[anchor + side * k] = at
             gap, growth = at - before, (at - before) / gap if k > 1 else 1.0
+    for node, level in ((trade.lower_node, trade.lower), (trade.upper_node, trade.upper)):
+        if 0 < node < trade.cells:
+            y[node * fineness] = level
 
 
 @inline
@@ -67,7 +81,7 @@ def _bend(h: float) -> float:
     return h * polynomial(h, _BEND_SERIES) if abs(h) < 0.1 else expm1(min(h, 300.0)) / h - 1.0
 
 
-@routine
+@lean
 def differences(y: Floats, weights: Floats) -> None:
     """The weights on a node's lower and upper neighbours: rows 0 and 1 for u'' - u', and 2 and 3 for u'.
 
@@ -82,7 +96,7 @@ def differences(y: Floats, weights: Floats) -> None:
         weights[3, i] = -down / (above * (up - down))
 
 
-@routine
+@lean
 def cell_of(y: Floats, at: float) -> int:
     """The cell that holds a point, or the nearest one."""
     low, high = 0, y.size - 1
@@ -102,7 +116,7 @@ def stencil(cell: int, low: int, high: int, points: int) -> tuple[int, int]:
     return max(min(cell + 1 - count // 2, high + 1 - count), low), count
 
 
-@routine
+@lean
 def lagrange(nodes: Floats, first: int, count: int, at: float, out: Floats) -> None:
     """The weights of polynomial interpolation."""
     for j in range(count):
@@ -146,7 +160,9 @@ def averaging(
             for g in range(GAUSS):
                 at[used], firsts[used] = start + (end - start) * GAUSS_NODES[g], first
                 position, density = stretch(trade, at[used])
-                lagrange(whole, 0, count, cell - first + (position - origin) / spacing, shares[used])
+                lagrange(
+                    whole, np.int64(0), count, cell - first + (position - origin) / spacing, shares[used]
+                )
                 size = GAUSS_WEIGHTS[g] * (end - start) * density / spacing
                 for j in range(POINTS):
                     shares[used, j] = shares[used, j] * size if j < count and wanted[first + j] else 0.0
@@ -155,11 +171,10 @@ def averaging(
     return at[:used], firsts[:used], shares[:used]
 
 
-@routine
-def read_off(y: Floats, values: Floats, low: int, high: int, points: int, out: Floats) -> None:
+@lean
+def read_off(y: Floats, values: Floats, low: int, high: int, points: int, table: Floats, out: Floats) -> None:
     """The interpolant's value and first two derivatives at y = 0."""
     first, count = stencil(cell_of(y, 0.0), low, high, points)
-    table = np.empty(count)
     for j in range(count):
         table[j] = values[first + j]
     for k in range(1, count):

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import routine
+from fracbarrier._kernels.compiler import inline, kernel, routine
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, mills, ndtr
-from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, stencil
-from fracbarrier._kernels.types import Floats
+from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, lean, place, stencil
+from fracbarrier._kernels.types import Floats, Ints
 
+TOUCHED, UNTOUCHED = 0, 1  # the layers of values
 _EDGE_CUTS = 13  # a deviation apart, around a default boundary that the mesh does not resolve
 
 
-@routine
+@lean
 def _share_paid(trade: Any, y: float, out: Floats) -> None:
     """The expected share of a claim that is paid, and its derivatives by the distance d from default.
 
@@ -30,7 +31,7 @@ def _share_paid(trade: Any, y: float, out: Floats) -> None:
         density, earlier = -d * density - (n - 1) * earlier, density
 
 
-@routine
+@lean
 def _claim(trade: Any, y: float, options: float, cash: float, safe: float, out: Floats) -> None:
     if trade.sign * (y - trade.strike) > 0.0:
         cash += options * (trade.asset * exp(y) + trade.cash)
@@ -44,7 +45,7 @@ def _claim(trade: Any, y: float, options: float, cash: float, safe: float, out: 
 
 
 @routine
-def add_claim(
+def _add_claim(
     trade: Any,
     y: Floats,
     amounts: tuple[float, float, float],
@@ -88,16 +89,62 @@ def add_claim(
             first, count = stencil(cell, walls[0], walls[1], points)
             for i in range(first, first + count):
                 wanted[i] = walls[0] < i < walls[1]
-    terms = np.empty(values.shape[0])
+    terms = np.empty(values.size // y.size)
     for i in range(y.size):
         if not wanted[i] and bottom < y[i] < top:
             _claim(trade, y[i], options, cash, safe, terms)
             for n in range(terms.size):
-                values[n, i] += terms[n]
+                values[n * y.size + i] += terms[n]
     at, firsts, shares = averaging(trade, y, cuts, wanted, walls[0], walls[1], points)
     for q in range(at.size):
         if bottom < at[q] < top:
             _claim(trade, at[q], options, cash, safe, terms)
             for j in range(min(POINTS, y.size - firsts[q])):
                 for n in range(terms.size):
-                    values[n, firsts[q] + j] += shares[q, j] * terms[n]
+                    values[n * y.size + firsts[q] + j] += shares[q, j] * terms[n]
+
+
+@inline
+def watched(trade: Any, span: Any, fineness: int) -> tuple[int, int]:
+    """The nodes of the barriers that a span watches, or else of the mesh's ends."""
+    low, high = trade.lower_node if span.lower else 0, trade.upper_node if span.upper else trade.cells
+    return low * fineness, high * fineness
+
+
+@kernel
+def at_expiry(
+    trades: Any,
+    rows: Ints,
+    spans: Any,
+    reach: Ints,
+    fineness: int,
+    terms: Ints,
+    nodes: Floats,
+    values: Floats,
+) -> None:
+    """Lay out some trades' nodes one after another, and likewise their values by layer, term and node.
+
+    `values` comes as zeros. The untouched layer is the touched one, and the difference between the barriers.
+    """
+    node, value = 0, 0
+    for k in rows:
+        trade, count = trades[k], terms[k] + 1
+        size, flip = trade.cells * fineness + 1, -1.0 if trade.knock_in else 1.0
+        y, everywhere = nodes[node : node + size], (np.int64(0), size - 1)
+        place(trade, fineness, y)
+        for layer in range(2):
+            out = values[value : value + count * size]
+            amounts = (1.0, 0.0, 0.0) if trade.knock_in else (0.0, trade.end_rebate, 0.0)
+            alive = everywhere
+            if layer == UNTOUCHED:
+                amounts = (flip, -flip * trade.end_rebate, -trade.last_hit)
+                alive = watched(trade, spans[reach[k + 1] - 1], fineness)
+                for i in range(out.size):
+                    out[i] = values[value - out.size + i] + (trade.last_hit if i < size else 0.0)
+            if layer == UNTOUCHED or trade.layered:
+                _add_claim(trade, y, amounts, alive, alive if trade.continuous else everywhere, out)
+            else:
+                for i in range(size):
+                    out[i] = trade.end_rebate
+            value += out.size
+        node += size

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.compiler import inline
 from fracbarrier._kernels.elementary import fma
-from fracbarrier._kernels.pde_jumps import add_jumps
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._kernels.pde_jumps import Matrix, add_jumps
+from fracbarrier._kernels.pde_mesh import lean
+from fracbarrier._kernels.types import Floats
 
 # The rows of a workspace. The first three hold the factors of the matrix.
-_OUTER, _PIVOT, _INNER, _SIGN, _SOURCE, _JUMPED = range(6)
+_OUTER, _PIVOT, _INNER, _CONCAVE, _SOURCE, _JUMPED = range(6)
 WORK_ROWS = 6
 _MOST_POLICIES = 30
-MOST_SWEEPS = 60
+_MOST_SWEEPS = 60
 _ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
 
@@ -29,13 +30,11 @@ class Step(NamedTuple):
     chance: float
     cost: float
     coupling: float
-    low: int
-    high: int
 
 
 @inline
 def _neighbours(step: Step, weights: Floats, work: Floats, i: np.uint64) -> tuple[float, float]:
-    half = 0.5 * (step.variance + step.cost * work[_SIGN, i])
+    half = 0.5 * (step.variance + step.cost * (1.0 - 2.0 * work[_CONCAVE, i]))
     return half * weights[0, i] + step.drift * weights[2, i], half * weights[1, i] + step.drift * weights[
         3, i
     ]
@@ -49,10 +48,10 @@ def _eliminate(work: Floats, i: np.uint64, own: float, outer: float, inner: floa
     return (outer * slack + own) * inverse
 
 
-@routine
-def factorise(step: Step, weights: Floats, work: Floats) -> None:
+@lean
+def factorise(step: Step, low: int, high: int, weights: Floats, work: Floats) -> None:
     """Eliminate from both ends toward the middle: two chains of divisions run side by side."""
-    i, k, own = np.uint64(step.low + 1), np.uint64(step.high - 1), 1.0 + step.chance
+    i, k, own = np.uint64(low + 1), np.uint64(high - 1), 1.0 + step.chance
     lower_slack, upper_slack = 1.0, 1.0
     while i < k:
         below, above = _neighbours(step, weights, work, i)
@@ -68,8 +67,8 @@ def factorise(step: Step, weights: Floats, work: Floats) -> None:
 
 
 @inline
-def _substitute(step: Step, work: Floats, known: Floats, out: Floats) -> None:
-    low, high = np.uint64(step.low), np.uint64(step.high)
+def _substitute(first: int, last: int, work: Floats, known: Floats, out: Floats) -> None:
+    low, high = np.uint64(first), np.uint64(last)
     i, k, lower, upper = low + _ONE, high - _ONE, out[low], out[high]
     while i < k:
         out[i] = lower = fma(work[_OUTER, i], lower, work[_PIVOT, i] * known[i])
@@ -87,21 +86,21 @@ def _substitute(step: Step, work: Floats, known: Floats, out: Floats) -> None:
 
 
 @inline
-def _follow_gamma(step: Step, weights: Floats, work: Floats, values: Floats) -> bool:
+def _follow_gamma(low: int, high: int, weights: Floats, work: Floats, values: Floats) -> bool:
     """Take each node's sign from its gamma, where that is more than rounding. Returns whether any changed."""
     changed = False
-    for i in range(np.uint64(step.low + 1), np.uint64(step.high)):
+    for i in range(np.uint64(low + 1), np.uint64(high)):
         below, above = weights[0, i], weights[1, i]
         gamma = below * (values[i - _ONE] - values[i]) + above * (values[i + _ONE] - values[i])
-        wrong = gamma * work[_SIGN, i] < -1e-14 * (below + above) * abs(values[i]) - 1e-30
-        work[_SIGN, i] = -work[_SIGN, i] if wrong else work[_SIGN, i]
+        wrong = gamma * (1.0 - 2.0 * work[_CONCAVE, i]) < -1e-14 * (below + above) * abs(values[i]) - 1e-30
+        work[_CONCAVE, i] = abs(work[_CONCAVE, i] - wrong)
         changed |= wrong
     return changed
 
 
-@routine
+@lean
 def implicit(
-    step: Step, weights: Floats, matrix: tuple[Ints, Ints, Floats], work: Floats, known: Floats, out: Floats
+    step: Step, low: int, high: int, weights: Floats, matrix: Matrix, work: Floats, known: Floats, out: Floats
 ) -> None:
     """Solve for `out`, which comes with its values outside the step's nodes, and a first guess inside.
 
@@ -110,22 +109,22 @@ def implicit(
     """
     sweeps, rows = _MOST_POLICIES if step.cost != 0.0 else 1, known.shape[0]
     if step.chance > 0.0:
-        sweeps = min(math.ceil(14.0 / math.log1p(1.0 / step.chance)), MOST_SWEEPS)
+        sweeps = min(math.ceil(14.0 / math.log1p(1.0 / step.chance)), _MOST_SWEEPS)
     for n in range(rows - 1, -1, -1):
         source, values = known[n], out[n]
         if n + 1 < rows:
             source, upper = work[_SOURCE], out[n + 1]
-            for i in range(np.uint64(step.low + 1), np.uint64(step.high)):
+            for i in range(np.uint64(low + 1), np.uint64(high)):
                 slope = weights[2, i] * (upper[i - _ONE] - upper[i]) + weights[3, i] * (
                     upper[i + _ONE] - upper[i]
                 )
                 source[i] = known[n, i] + step.coupling * slope
         for sweep in range(max(sweeps, 1)):
             if step.cost != 0.0:
-                if _follow_gamma(step, weights, work, values):
-                    factorise(step, weights, work)
+                if _follow_gamma(low, high, weights, work, values):
+                    factorise(step, low, high, weights, work)
                 elif sweep > 0:
                     break
             if step.chance > 0.0:
-                add_jumps(matrix, step.chance, values, step.low, step.high, source, work[_JUMPED])
-            _substitute(step, work, work[_JUMPED] if step.chance > 0.0 else source, values)
+                add_jumps(matrix, step.chance, values, low, high, source, work[_JUMPED])
+            _substitute(low, high, work, work[_JUMPED] if step.chance > 0.0 else source, values)

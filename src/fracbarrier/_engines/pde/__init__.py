@@ -25,7 +25,7 @@ def _blocks(problem: Problem, features: Ints) -> list[tuple[Ints, Floats]]:
     blocks = []
     for rows, dates in [(steady, np.empty((steady.size, 0))), *problem.terms.by_dates()]:
         heavy = has(features[rows], Feature.JUMPS).any() * 15 + has(features[rows], Feature.DEFAULT).any() * 3
-        size = max(_BLOCK // ((1 + heavy) * (1 + (dates.shape[1] + problem.kinks.size) // 3)), 1)
+        size = max(_BLOCK // ((1 + heavy) * (1 + (dates.shape[1] + problem.kinks.size) // 12)), 1)
         blocks += [(rows[k : k + size], dates[k : k + size]) for k in range(0, rows.size, size)]
     return blocks
 

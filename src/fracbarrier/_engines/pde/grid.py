@@ -1,6 +1,7 @@
 """A block of trades made ready for the kernel, and solved at any fineness."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.effort import Effort
 from fracbarrier._engines.pde.frame import Frame
 from fracbarrier._engines.pde.mesh import trades_of
-from fracbarrier._engines.pde.timeline import Timeline, timeline_of
+from fracbarrier._engines.pde.timeline import Spans, Timeline, timeline_of
+from fracbarrier._kernels.pde_jumps import jump_matrix
 from fracbarrier._kernels.pde_march import march
+from fracbarrier._kernels.pde_payoff import at_expiry
 from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
+
+_SHARED = 12  # one table of times serves every fineness that divides this
+_NO_JUMPS = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -35,13 +41,39 @@ class Grid:
     def effort(self, level: Ints, terms: Ints) -> Effort:
         return Effort(level, terms, np.abs(self.trades["upper_node"] - self.trades["lower_node"]), self.steps)
 
-    def solve(self, rows: Mask, fineness: int, terms: Ints) -> Floats:
+    @cached_property
+    def _shared(self) -> Spans:
+        return self.timeline.spans(self.frame, self.split, _SHARED)
+
+    def solve(self, chosen: Mask, fineness: int, terms: Ints) -> Floats:
         """For the chosen trades, in the shape (trades, 3): the value and its two derivatives by ln(start)."""
-        spans, owner = self.timeline.take(rows[self.timeline.owner]).spans(self.frame, self.split, fineness)
-        offsets = np.append(np.searchsorted(owner, np.flatnonzero(rows)), owner.size)
-        out = np.empty((offsets.size - 1, 3))
-        march(self.trades[rows], spans, offsets, fineness, terms[rows], out)
-        return out
+        trades, timeline = self.trades, self.timeline
+        if _SHARED % fineness and timeline.bent.any():
+            times = timeline.take(chosen[timeline.owner]).spans(self.frame, self.split, fineness)
+        else:
+            times = self._shared
+        jumping, out = trades["intensity"] > 0, np.empty((trades.size, 3))
+        for rows in [np.flatnonzero(chosen & ~jumping), *np.flatnonzero(chosen & jumping)[:, None]]:
+            if not rows.size:
+                continue
+            sizes = trades["cells"][rows] * fineness + 1
+            nodes, values = np.empty(sizes.sum()), np.zeros(2 * sizes @ (terms[rows] + 1))
+            at_expiry(trades, rows, times.spans, times.reach, fineness, terms, nodes, values)
+            matrix = jump_matrix(trades[rows[0]], nodes, fineness) if jumping[rows[0]] else _NO_JUMPS
+            march(
+                trades,
+                rows,
+                times.spans,
+                times.marks,
+                times.reach,
+                fineness,
+                terms,
+                nodes,
+                values,
+                matrix,
+                out,
+            )
+        return out[chosen]
 
     def work(self, fineness: int, terms: Ints) -> Floats:
         """About how many nodes each trade's implicit steps pass over."""
@@ -49,7 +81,9 @@ class Grid:
         nodes = trades["cells"] * float(fineness)
         steps = np.bincount(timeline.owner, timeline.steps, trades.size) * fineness
         reach = np.minimum(4.0 * trades["jump_spread"] / trades["width"][:, 0], 1.0)
-        each = np.where(trades["jumps"], 8.0 + 0.15 * nodes * reach, np.where(trades["nonlinear"], 3.0, 1.0))
+        each = np.where(
+            trades["intensity"] > 0, 8.0 + 0.15 * nodes * reach, np.where(trades["nonlinear"], 3.0, 1.0)
+        )
         work: Floats = 2.0 * steps * (nodes * each * (1 + trades["layered"]) * (1 + terms) + 30.0)
         return work
 
@@ -61,6 +95,6 @@ class Grid:
         frame = self.frame
         linked = (self.split.coupling(frame.problem, frame.cone.times) != 0).any(axis=1)
         coupled: Mask = (
-            self.trades["risky"] & linked & (frame.gates.present.any(axis=1) | self.trades["jumps"])
+            self.trades["risky"] & linked & (frame.gates.present.any(axis=1) | (self.trades["intensity"] > 0))
         )
         return coupled

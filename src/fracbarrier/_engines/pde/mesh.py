@@ -6,14 +6,14 @@ import numpy as np
 
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.effort import held
-from fracbarrier._engines.pde.frame import Frame
-from fracbarrier._kernels.pde_march import TRADE
+from fracbarrier._engines.pde.frame import Frame, followed_drift
+from fracbarrier._engines.pde.tables import TRADE
 from fracbarrier._kernels.types import Floats, Ints
 
 _NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance of exp(-24)
 _HIGHEST = 250.0
 _MARGIN = 2  # cells beyond a barrier
-_STEP_FOCUS = 0.01  # how much narrower the mesh is where the nonlinear equation starts from a step
+_STEP_FOCUS = 1e-4  # how much narrower the mesh is where the nonlinear equation starts from a step
 TUNE = dict(bulk=2.0, travel=0.8, barrier=0.8, strike=0.5, bw=1.0)
 
 
@@ -62,7 +62,10 @@ def _payoff(frame: Frame, split: Split | None, trades: Any) -> None:
     trades["cash"], trades["end_rebate"] = np.exp(-discount) * [terms.cash, terms.end_rebate]
     trades["continuous"], trades["nonlinear"] = frame.continuous, frame.nonlinear
     trades["knock_in"], trades["grows"] = terms.knock_in, (terms.asset != 0) & (terms.sign > 0)
-    trades["jumps"] = problem.jumps.intensity > 0
+    trades["last_hit"] = terms.hit_rebate * np.exp(-discount)
+    trades["leland"] = problem.costs.leland if problem.costs else 0.0
+    trades["intensity"], trades["jump_drift"] = problem.jumps.intensity, problem.jumps.drift
+    trades["followed"] = followed_drift(problem)
     trades["jump_mean"], trades["jump_spread"] = problem.jumps.log_mean, problem.jumps.spread
     if split and problem.credit:
         trades["risky"] = problem.credit.level > 0
@@ -104,7 +107,9 @@ def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Flo
         gained = closing - frame.at(frame.grain, gates.opens)
         layer = closing / np.maximum(most - least, 1e-300)[:, None]
         scale = np.minimum(np.minimum(np.sqrt(np.abs(gained)), layer), frame.first_scale)
-        scale = np.minimum(scale, np.where(trades["jumps"], 2.0 * np.sqrt(jump_variance), np.inf)[:, None])
+        scale = np.minimum(
+            scale, np.where(jumps.intensity > 0, 2.0 * np.sqrt(jump_variance), np.inf)[:, None]
+        )
     else:
         gained = np.diff(problem.variance(frame.dates), axis=1, prepend=0.0)
         gained[:, 0] += np.minimum(frame.first_scale.min(axis=1), 1.0) ** 2 * 0.1

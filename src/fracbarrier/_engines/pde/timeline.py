@@ -13,9 +13,9 @@ import numpy as np
 from fracbarrier._base.records import Columns
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.effort import held
-from fracbarrier._engines.pde.frame import Frame, followed_drift, running
+from fracbarrier._engines.pde.frame import Frame, running
 from fracbarrier._engines.pde.reach import EARLIEST, variance_of
-from fracbarrier._kernels.pde_march import SPAN
+from fracbarrier._engines.pde.tables import MARK, SPAN
 from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 
@@ -24,6 +24,15 @@ _MOST_JUMP_STEPS = 4000.0
 TUNE = dict(
     base=1.5, win=1.0, root=1.0, log=0.4, travel=0.8, grade=1.0, ngrade=2.0, sgrade=6.0, least=2, jump=0.3
 )
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Trade k has the rows from `reach[k]` to `reach[k + 1]` of both tables."""
+
+    spans: Any
+    marks: Any
+    reach: Ints
 
 
 @dataclass(frozen=True)
@@ -45,28 +54,29 @@ class Timeline(Columns):
     power: Floats
     grade: Floats
 
-    def spans(self, frame: Frame, split: Split | None, fineness: int) -> tuple[Any, Ints]:
-        """The kernel's table, and each span's trade."""
+    def spans(self, frame: Frame, split: Split | None, columns: int) -> "Spans":
+        """The kernel's tables, for any fineness that divides `columns`."""
         parts = np.where(self.bent, self.steps, 1)
-        spread = np.where(self.bent, fineness, 1)
         of = np.repeat(np.arange(self.owner.size), parts)
-        place = (np.arange(of.size) - (np.cumsum(parts) - parts)[of])[:, None]
-        columns = fineness if self.bent.any() else 1
-        shares = (place + np.minimum(np.arange(columns + 1) / spread[of, None], 1.0)) / parts[of, None]
-        part = self.take(of)
-        t = part._times(shares)
-        problem = frame.problem.take(part.owner)
-        table = np.zeros((of.size, columns), SPAN)
-        _totals(problem, t, part.still, frame.nonlinear[part.owner], table)
+        place, part = np.arange(of.size) - (np.cumsum(parts) - parts)[of], self.take(of)
+        spans = np.zeros(of.size, SPAN)
+        spans["steps"], spans["bent"], spans["still"] = (
+            np.where(part.bent, 1, part.steps),
+            part.bent,
+            part.still,
+        )
+        spans["lower"], spans["upper"] = part.watched.T & (frame.continuous | (place + 1 == parts[of]))
+        if self.bent.any():
+            t = part._times((place[:, None] + np.arange(columns + 1) / columns) / parts[of, None])
+        else:
+            t = np.column_stack([part.start, part.end])
+        problem, marks = frame.problem.take(part.owner), np.zeros(t.shape, MARK)
+        marks["time"], marks["variance"], marks["carry"] = t, variance_of(problem, t), problem.carry(t)
         if split:
-            table["coupling"] = np.diff(split.take(part.owner).coupling(problem, t), axis=1)
-        table["steps"] = np.where(part.bent, 1, part.steps * fineness)[:, None]
-        table["lower"], table["upper"] = part.watched.T[..., None]
-        if not frame.continuous:
-            for side in ("lower", "upper"):
-                table[side] &= shares[:, 1:] == 1.0
-        used = np.arange(columns) < spread[of, None]
-        return table[used], np.repeat(part.owner, spread[of])
+            marks["coupling"] = split.take(part.owner).coupling(problem, t)
+        if problem.terms.hit_rebate.any():
+            marks["hit"] = problem.terms.hit_rebate[:, None] * np.exp(-problem.discount(t))
+        return Spans(spans, marks, np.searchsorted(part.owner, np.arange(frame.problem.size + 1)))
 
     def _times(self, shares: Floats) -> Floats:
         start, end, event = self.start[:, None], self.end[:, None], self.event[:, None]
@@ -76,23 +86,11 @@ class Timeline(Columns):
             graded = last + np.log1p((1.0 - shares) * np.expm1(first - np.maximum(last, -600.0)))
             position = np.where(end == event, first + np.log1p(-shares), graded)
         t = event * np.abs(np.expm1(grade * position)) ** (1.0 / power)
-        return np.where(shares == 1.0, end, np.where(shares == 0.0, start, t.clip(start, end)))
-
-
-def _totals(problem: Problem, t: Floats, still: Mask, nonlinear: Mask, table: Any) -> None:
-    lengths, carry = np.diff(t, axis=1), np.diff(problem.carry(t), axis=1)
-    variance = np.maximum(np.diff(variance_of(problem, t), axis=1), 0.0)
-    if problem.costs:
-        cost = problem.costs.leland[:, None] * np.sqrt(variance * lengths)
-        table["cost"] = cost.clip(-variance, variance) * nonlinear[:, None]
-        variance = np.maximum(variance + cost * ~nonlinear[:, None], 0.0)
-    table["variance"] = variance
-    table["growth"] = np.where(still[:, None], carry, -followed_drift(problem)[:, None] * lengths)
-    table["drift"] = table["growth"] + problem.jumps.drift[:, None] * lengths
-    table["chance"] = problem.jumps.intensity[:, None] * lengths
-    if problem.terms.hit_rebate.any():
-        hit = problem.terms.hit_rebate[:, None] * np.exp(-problem.discount(t))
-        table["hit_before"], table["hit_after"] = hit[:, :-1], hit[:, 1:]
+        return np.where(
+            shares == 1.0,
+            end,
+            np.where(shares == 0.0, start, np.maximum.accumulate(t.clip(start, end), axis=1)),
+        )
 
 
 def _need(frame: Frame) -> Floats:
