@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._base.errors import InputError, at_index
+from fracbarrier._kernels.threads import map_blocks
 from fracbarrier._kernels.types import Floats, Ints, Mask
 
+_BLOCK = 1 << 17
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*(d|w|m|y)(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?", re.IGNORECASE)
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7.0, "m": 12.0, "y": 1.0}
 
@@ -96,16 +98,23 @@ class Number(Field):
             return float(value)
         if self.curve and getattr(value, "_kind", None) == self.curve:
             return value
-        values = self._floats(value)
-        if not self.all_hold(values):
+        given = self._floats(value)
+        values = np.empty(given.shape)
+        source, copy = given.reshape(-1), values.reshape(-1)
+
+        def copy_and_check(block: slice) -> bool:
+            copy[block] = source[block]
+            return self.all_hold(copy[block])  # while it is in the cache
+
+        if not all(map_blocks(copy_and_check, copy.size, _BLOCK)):
             first = int(np.argmin(self.holds(values)))
             raise InputError(at_index(first, values.shape) + self.complaint(float(values.flat[first])))
         return _frozen(values) if values.ndim else float(values)
 
-    def _floats(self, value: Any) -> Floats:
+    def _floats(self, value: Any) -> Any:
         given = _as_array(self.name, value)
         if given.dtype.kind in "iuf":
-            return np.array(given, dtype=np.float64, order="C")
+            return given
         numbers = [self._one(item, k, given.shape) for k, item in enumerate(given.ravel().tolist())]
         return np.array(numbers, dtype=np.float64).reshape(given.shape)
 

@@ -55,6 +55,11 @@ def command(rate: float, dividend_yield: float, out: Path) -> int:
             paper.tables(),
             paper.figures(),
         )
+    write_table(examples, out / "examples.csv", ())
+    write_table(tables, out / "sub-mixed-tables.csv", ())
+    for number, figure in enumerate(figures, 1):
+        with replacing(out / f"figure-{number}.png") as target:
+            figure.savefig(target, format="png", dpi=130)
     print(SETTING, *(f"  {one.paper:<11} {one.trade}" for one in EXAMPLES), sep="\n")
     print_table(examples.columns, examples.rows())
     print(
@@ -65,10 +70,5 @@ def command(rate: float, dividend_yield: float, out: Path) -> int:
     )
     for table in tables.partition_by("table"):
         _show(table)
-    write_table(examples, out / "examples.csv", ())
-    write_table(tables, out / "sub-mixed-tables.csv", ())
-    for number, figure in enumerate(figures, 1):
-        with replacing(out / f"figure-{number}.png") as target:
-            figure.savefig(target, format="png", dpi=130)
     say(f"wrote figure-1.png, figure-2.png, examples.csv and sub-mixed-tables.csv in {out}")
     return int(not examples["agree"].all())

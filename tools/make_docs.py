@@ -1,0 +1,155 @@
+"""Write the pages that come from the code's own declarations. A test checks that they are current."""
+
+import inspect
+import re
+from pathlib import Path
+
+import click
+from audit_cases import trade_of
+
+import fracbarrier as fb
+from fracbarrier._base.catalogue import SECTIONS
+from fracbarrier._base.fields import Choice, Flag, Number, Times
+from fracbarrier._cli.main import COMMANDS, group
+from fracbarrier._engines.choice import NAMES, UNDEFINED, able, choose, engine_named
+from fracbarrier._pricing.evaluate import reduce
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+_GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+_VANILLA = {"type": "vanilla", "right": "call", "strike": 100, "expiry": 1, "spot": 100, "rate": 0.05}
+_VANILLA |= {"model": "mixed-fractional", "sigma": 0.1, "sigma_h": 0.2, "hurst": 0.7}
+_BARRIER = _VANILLA | {"type": "down-and-out", "barrier": 90}
+_DATES = _BARRIER | {"monitoring": 12}
+_DOUBLE = _VANILLA | {"type": "double-knock-out", "lower_barrier": 80, "upper_barrier": 130}
+_FORWARD = {"barrier_style": "discounted"}
+_JUMPS, _PATHWISE = {"jumps.intensity": 1, "jumps.size": -0.1}, {"dynamics": "pathwise"}
+_RATE = {"short_rate.model": "hull-white", "short_rate.mean_reversion": 0.1, "short_rate.sigma": 0.01}
+_WRITER = {
+    f"counterparty.{k}": v
+    for k, v in {"assets": 120, "liabilities": 100, "deadweight": 0.3, "sigma": 0.2}.items()
+}
+_COSTS = {"hedging.cost": 0.001, "hedging.interval": 0.02}
+KINDS = {
+    "Vanilla": _VANILLA,
+    "Vanilla with jumps": _VANILLA | _JUMPS,
+    "Vanilla with a random rate": _VANILLA | _RATE,
+    "Vanilla with default": _VANILLA | _WRITER,
+    "Vanilla with costs": _VANILLA | _COSTS,
+    "Vanilla with jumps, a random rate and default": _VANILLA | _JUMPS | _RATE | _WRITER,
+    "Continuous barrier where images are exact": _BARRIER | {"hurst": 0.5},
+    "Double barrier or touch where images are exact": _DOUBLE | {"hurst": 0.5},
+    "Continuous barrier": _BARRIER,
+    "Double barrier or touch": _DOUBLE,
+    "Window barrier": _BARRIER | {"barrier_end": 0.5},
+    "Continuous barrier with jumps": _BARRIER | _JUMPS,
+    "Continuous barrier with default": _BARRIER | _WRITER,
+    "Discrete barrier": _DATES,
+    "Discrete barrier with jumps": _DATES | _JUMPS,
+    "Discrete barrier with default": _DATES | _WRITER,
+    "Barrier with jumps and default": _DATES | _JUMPS | _WRITER,
+    "Barrier or touch with costs": _BARRIER | _COSTS,
+    "Discounted barrier with a random rate, no yield": _BARRIER | _RATE | _FORWARD,
+    "Discounted barrier with a random rate and a yield": _BARRIER
+    | _RATE
+    | _FORWARD
+    | {"dividend_yield": 0.01},
+    "Fixed barrier with a random rate": _BARRIER | _RATE,
+    "Fixed barrier with jumps, a random rate and default": _BARRIER | _JUMPS | _RATE | _WRITER,
+    "`pathwise` barrier": _BARRIER | _PATHWISE,
+    "`pathwise` discrete barrier with default": _DATES | _PATHWISE | _WRITER,
+}
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |\n" for line in lines)
+
+
+def engines():
+    rows = []
+    for kind, case in KINDS.items():
+        features = int(reduce(trade_of(case))[1][0])
+        marks = dict.fromkeys(able(features), "yes") | {choose(features, "auto"): "**auto**"}
+        rows.append([kind, *(marks.get(name, "") for name in NAMES)])
+    refusals = [[f"`{name}`", "; ".join(one.what for one in engine_named(name).refusals)] for name in NAMES]
+    undefined = "".join(f"- {refusal.what}.\n" for refusal in UNDEFINED)
+    return (
+        f"{table(['Trade', *(f'`{name}`' for name in NAMES)], rows)}\n"
+        f"{table(['Engine', 'Refuses, by name'], refusals)}\nEvery engine refuses what is not defined:\n\n{undefined}"
+    )
+
+
+def _allowed(field):
+    if isinstance(field, Choice):
+        return ", ".join(f"`{option}`" for option in field.options)
+    if isinstance(field, Number):
+        rule = field.rule.removeprefix("be ").removeprefix("lie ")
+        return rule + {"years": " years"}.get(field.unit, "") + ("; or a curve" if field.curve else "")
+    assert isinstance(field, Flag | Times)
+    return "true or false" if isinstance(field, Flag) else f"a rising list of up to {field.most:,} times"
+
+
+def fields():
+    def row(field):
+        return [
+            f"`{field.name}`",
+            field.help,
+            _allowed(field),
+            "" if field.default is None else f"`{field.default}`",
+        ]
+
+    header = ["Field", "Meaning", "Allowed", "Default"]
+    return "\n".join(f"### {title}\n\n{table(header, map(row, group))}" for title, group in SECTIONS.items())
+
+
+def signature(name):
+    """A public name's parameters, without annotations. An exception has none."""
+    thing = getattr(fb, name)
+    if isinstance(thing, type) and issubclass(thing, Exception):
+        return ""
+    parameters = inspect.signature(thing).parameters.values()
+    return str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters]))
+
+
+def python():
+    return "\n".join(
+        f"### {name}\n\n`fb.{name}{signature(name)}`\n\n{inspect.getdoc(getattr(fb, name))}\n"
+        for name in fb.__all__
+    )
+
+
+def flags(name):
+    """A command's arguments and flags."""
+    parameters = group.get_command(click.Context(group), name).params
+    return [
+        flag
+        for one in parameters
+        for flag in (one.opts if isinstance(one, click.Option) else [one.name.upper()])
+    ]
+
+
+def commands():
+    of_fields = {field.flag for section in SECTIONS.values() for field in section}
+    rows = []
+    for name, summary in COMMANDS.items():
+        own = [flag for flag in flags(name) if len(flag) > 2]
+        shared = len(of_fields.intersection(own)) > 10
+        listed = " ".join(f"`{flag}`" for flag in own if not (shared and flag in of_fields))
+        rows.append([f"`{name}`", summary, listed + " and the fields as flags" * shared])
+    return table(["Command", "Does", "Takes"], rows)
+
+
+def pages():
+    """Each page, and its text with the generated parts current."""
+    parts = {part.__name__: part for part in (engines, fields, python, commands)}
+    for path in sorted(DOCS.glob("*.md")):
+        yield (
+            path,
+            _GENERATED.sub(lambda found: f"{found[1]}\n{parts[found[2]]()}\n{found[3]}", path.read_text()),
+        )
+
+
+if __name__ == "__main__":
+    for path, text in pages():
+        path.write_text(text)
