@@ -34,7 +34,7 @@ class Run:
     `like` is the outcome of the same trades with slightly different inputs: each row then reuses its
     effort if its engine is the same, so that the two values can be differenced. `slopes` asks engines for
     `delta` and `gamma`, `chain` turns a closed form's slopes into further columns, and `elapsed` moves
-    today forward.
+    today forward. `slack` multiplies each trade's default tolerance.
     """
 
     seed: int = 0
@@ -42,6 +42,7 @@ class Run:
     like: Outcome | None = None
     slopes: bool = False
     elapsed: Floats | None = None
+    slack: Floats | None = None
     chain: Callable[[Trades, Problem, Floats], dict[str, Floats]] | None = None
 
     def weighted(self, weight: float) -> "Run":
@@ -50,7 +51,8 @@ class Run:
 
     def take(self, rows: Ints) -> "Run":
         like = self.like and self.like.take(rows)
-        return replace(self, like=like, elapsed=None if self.elapsed is None else self.elapsed[rows])
+        elapsed, slack = (None if column is None else column[rows] for column in (self.elapsed, self.slack))
+        return replace(self, like=like, elapsed=elapsed, slack=slack)
 
 
 def faults(trades: Trades) -> list[Remark]:
@@ -126,6 +128,8 @@ def _price(trades: Trades, run: Run) -> Outcome:
             engine = engine_named(NAMES[lot // 2])
             given = trades.floats("tolerance")[rows] if "tolerance" in trades else None
             tolerance = _default_tolerance(engine, part, features[rows]) if given is None else given
+            if given is None and run.slack is not None:
+                tolerance *= run.slack[rows]
             effort = run.like.effort[rows] if run.like and lot % 2 else None
             request = Request(features[rows], tolerance, run.seed, effort, run.slopes, run.progress)
             solution = engine.solve(part, request)

@@ -19,6 +19,7 @@ class Settled:
     problem: Problem
     due: Floats
     decided: Mask  # the trades whose barrier was taken away
+    touching: Mask  # those of them that the spot touches now
     remarks: list[Remark]
 
 
@@ -37,7 +38,7 @@ def settle(trades: Trades, problem: Problem) -> Settled:
     ]
     if decided.any():
         problem = problem.with_terms(terms.decided(decided, earlier | now))
-    return Settled(problem, terms.hit_rebate * now, decided, remarks)
+    return Settled(problem, terms.hit_rebate * now, decided, now, remarks)
 
 
 def value_at_expiry(problem: Problem) -> Floats:

@@ -7,7 +7,6 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from fracbarrier._base.errors import InputError
 from fracbarrier._files.atomic import replacing
@@ -26,7 +25,7 @@ def _places(plot: Axes, axis: Axis, side: str) -> Floats:
         scale.set_ticks(range(len(axis.steps)), axis.steps)
         return np.arange(len(axis.steps), dtype=float)
     if axis.how == "grow":
-        scale.set_major_formatter(PercentFormatter(1.0))
+        scale.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
     return np.array(axis.steps)
 
 

@@ -8,7 +8,7 @@ from fracbarrier._base.catalogue import FIELDS
 from fracbarrier._base.errors import Remark
 from fracbarrier._base.trades import Trades, failed_rows
 from fracbarrier._engines.choice import EXACT, able
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._pricing.evaluate import Run, faults, reduce, revalue
@@ -22,6 +22,7 @@ COLUMNS = (
     "black_scholes_sigma",
 )
 _PARTS_LEFT_OUT = [name for name in FIELDS if name.startswith(("jumps.", "short_rate."))]
+_ROUGH_SLACK = 10.0
 _SIMULATION_SLACK = 5.0 / 3.0  # three standard errors are passed by chance in a large book, and five are not
 
 
@@ -53,11 +54,18 @@ def black_scholes_twin(trades: Trades) -> Trades:
     return trades.replace(changes)
 
 
-def by_model(trades: Trades, run: Run) -> Outcome:
-    """The `markov` outcome, with columns for each of `VIEWS`, its `_error`, and its `_difference` from markov.
+def _rough(trades: Trades) -> Mask:
+    """The continuous barriers under an H below 1/2, where simulation converges very slowly."""
+    problem = reduce(trades)[0].problem
+    rough: Mask = problem.terms.schedule.continuous & (problem.onset < 1.0)
+    return rough
+
+
+def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
+    """The `markov` outcome, with each of `COLUMNS`, and `<view>_engine`. Differences are from markov.
 
     A view that is not defined for a trade is empty, with a note. An engine that the trades ask for
-    serves their own dynamics.
+    serves their own dynamics. The pathwise default tolerance is wider for rough barriers, or if `quick`.
     """
     outcome = Outcome.blank(trades.size)
     rows, outcome.remarks = _valid(trades)
@@ -70,7 +78,9 @@ def by_model(trades: Trades, run: Run) -> Outcome:
         own = dynamics == part.get("dynamics") and asked != "published"
         views[dynamics] = part.replace({"dynamics": dynamics, "engine": asked if own else None})
     views |= {"black_scholes": twin, "published": part.replace({"dynamics": None, "engine": "published"})}
-    found = {name: revalue(views[name], run.weighted(1.0 / len(VIEWS))) for name in VIEWS}
+    runs = dict.fromkeys(VIEWS, run.weighted(1.0 / len(VIEWS)))
+    runs["pathwise"] = replace(runs["pathwise"], slack=np.where(_rough(part) | quick, _ROUGH_SLACK, 1.0))
+    found = {name: revalue(views[name], runs[name]) for name in VIEWS}
     exact = found["markov"]
     merged = replace(exact, remarks=list(exact.remarks), extra={"black_scholes_sigma": twin.floats("sigma")})
     for name, view in found.items():

@@ -1,0 +1,138 @@
+"""Where a book's barriers lie, and what moves of the spot do to its value."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.trades import Trades
+from fracbarrier._books.book import Book
+from fracbarrier._engines.choice import NAMES
+from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._pricing.evaluate import Run, reduce, revalue
+from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.scenarios import Axis, over_grid
+
+# Rough costs of a price by each engine, and of all the ladders, in one unit. They set the number of points.
+_COSTS = {
+    "closed-form": 1,
+    "integral": 100,
+    "quadrature": 1e3,
+    "pde": 3e4,
+    "monte-carlo": 2e5,
+    "published": 1e2,
+}
+_BUDGET = 2e7
+_FEW_BARRIERS = 12  # so many get points of their own, which keeps their corners sharp
+
+
+@dataclass(frozen=True)
+class Levels:
+    """For each priced trade: its spot, the spots at which it touches (NaN: none ahead), and ln S's deviation."""
+
+    spot: Floats
+    lower: Floats
+    upper: Floats
+    deviation: Floats
+    touching: Mask  # the spot touches the barrier today
+
+    @property
+    def nearest(self) -> Floats:
+        below, above = np.abs(np.log([self.lower / self.spot, self.upper / self.spot]))
+        return np.where(np.isnan(below) | (above < below), self.upper, self.lower)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The position of one underlying's trades at each relative move of the spot.
+
+    `spot` is None if the trades give different spots. `barriers` has each one's move, and whether it knocks in.
+    """
+
+    underlying: str | None
+    currency: str | None
+    trades: int
+    spot: float | None
+    moves: Floats
+    position: Floats
+    barriers: list[tuple[float, bool]]
+
+
+def batches_among(book: Book, rows: Ints) -> Iterator[tuple[Ints, Trades]]:
+    """Some of a book's rows, with their trades, batch by batch."""
+    chosen = np.zeros(book.size, bool)
+    chosen[rows] = True
+    for batch in book.batches:
+        if (own := np.flatnonzero(chosen[batch.rows])).size:
+            yield batch.rows[own], batch.trades.take(own)
+
+
+def price_among(book: Book, rows: Ints, pricer: Callable[[Ints, Trades], Outcome]) -> Outcome:
+    """The outcome of the book where only these rows are priced."""
+    outcome = Outcome.blank(book.size)
+    for some, trades in batches_among(book, rows):
+        outcome.put(some, pricer(some, trades))
+    return outcome
+
+
+def levels_of(book: Book, outcome: Outcome) -> Levels:
+    found, touching = np.full((4, book.size), np.nan), np.zeros(book.size, bool)
+    for rows, trades in batches_among(book, np.flatnonzero(outcome.priced)):
+        settled = reduce(trades)[0]
+        problem, terms, jumps = settled.problem, settled.problem.terms, settled.problem.jumps
+        ends = np.array([terms.lower, terms.upper]) * problem.spot / problem.start
+        variance = problem.variance(problem.expiry)
+        variance = variance + jumps.intensity * problem.expiry * (jumps.log_mean**2 + jumps.spread**2)
+        found[:, rows] = (
+            trades.floats("spot"),
+            *np.where((ends > 0) & (ends < np.inf), ends, np.nan),
+            variance**0.5,
+        )
+        touching[rows] = settled.touching
+    spot, lower, upper, deviation = found
+    return Levels(spot, lower, upper, deviation, touching)
+
+
+def ladders(book: Book, outcome: Outcome, levels: Levels, most: int, run: Run) -> tuple[list[Ladder], int]:
+    """The ladders of the underlyings with the largest gross positions, and how many underlyings there are."""
+    groups = (
+        book.labels.with_row_index("row")
+        .with_columns(gross=np.abs(book.quantity * outcome.value))
+        .filter(np.isfinite(levels.spot))
+        .group_by("currency", "underlying", maintain_order=True)
+        .agg("row", pl.col("gross").sum())
+    )
+    chosen = groups.sort(
+        pl.col("gross").rank("ordinal", descending=True).over("currency"), maintain_order=True
+    )
+    chosen = chosen.head(most).sort("currency", "underlying", nulls_last=True)
+    cost = np.array([_COSTS[name] for name in NAMES])[outcome.engine[outcome.priced]].sum()
+    steps = int(np.clip(_BUDGET / max(cost, 1.0) // 2, 4, 30))
+    knock_in = book.labels["type"].str.contains("-in$|one-touch").fill_null(False).to_numpy()
+    found = []
+    for currency, underlying, own, _ in chosen.rows():
+        rows = np.array(own)
+        spots = levels.spot[rows]
+        reach = float(np.clip(np.ceil(40.0 * np.median(levels.deviation[rows])) / 20.0, 0.05, 0.4))
+        marks = {
+            (round(float(move), 12), bool(inward))
+            for ends in (levels.lower, levels.upper)
+            for move, inward in zip(ends[rows] / spots - 1.0, knock_in[rows], strict=True)
+            if abs(move) <= reach
+        }
+        moves = np.arange(-steps, steps + 1) * reach / steps
+        if len(marks) <= _FEW_BARRIERS and steps > _FEW_BARRIERS:
+            moves = np.union1d(moves, [move + np.copysign(1e-11, move) for move, _ in marks])
+        position = _positions(book, rows, moves, run.weighted(1.0 / (chosen.height * moves.size * rows.size)))
+        spot = float(spots[0]) if (spots == spots[0]).all() else None
+        found.append(Ladder(underlying, currency, rows.size, spot, moves, position, sorted(marks)))
+    return found, groups.height
+
+
+def _positions(book: Book, rows: Ints, moves: Floats, run: Run) -> Floats:
+    total, axes = np.zeros(moves.size), [Axis("spot", tuple(moves.tolist()), "grow")]
+    for some, trades in batches_among(book, rows):
+        values = over_grid(trades, axes, lambda moved: revalue(moved, run)).value
+        total += (values.reshape(moves.size, -1) * book.quantity[some]).sum(axis=1)
+    return total
