@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.catalogue import FIELDS, MOST_YEARS, Type
+from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS, HEDGING_FIELDS, MOST_YEARS, Type
 from fracbarrier._base.errors import InputError, raise_first
 from fracbarrier._base.fields import Number
 from fracbarrier._base.trades import Trades
@@ -93,6 +93,7 @@ def paths_of(
     """As `simulate`, for the market, model and counterparty of one trade."""
     arrays = 1 + 2 * trade.has_part("short_rate") + trade.has_part("counterparty")
     grid, paths, seed = _checked(HORIZON, horizon, steps, times, paths, seed, arrays)
+    trade = trade.replace({field.name: None for field in (*CONTRACT_FIELDS, *HEDGING_FIELDS)})
     trade = trade.replace({"type": int(Type.VANILLA), "expiry": float(grid[-1])})
     raise_first([*trade.out_of_range(), *model_faults(trade)], ())
     return model_paths(Problem.of(trade), grid, paths, seed, progress)

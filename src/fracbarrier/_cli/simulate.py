@@ -1,0 +1,107 @@
+"""`fracbarrier simulate`: exact paths of a model, as a table or a picture."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+import numpy as np
+import polars as pl
+
+from fracbarrier._base.catalogue import SECTIONS
+from fracbarrier._base.errors import InputError
+from fracbarrier._cli import options
+from fracbarrier._cli.book_options import MOST_ROWS, out_option, say_hidden
+from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._files.atomic import check_target
+from fracbarrier._files.writing import check_format, table_writer
+from fracbarrier._kernels.threads import limited_to
+from fracbarrier._kernels.types import Floats
+from fracbarrier._simulation.api import paths_of
+
+_FIELDS = [
+    f.name for title in ("Market", "Model", "Jumps", "Short rate", "Counterparty") for f in SECTIONS[title]
+]
+_ANY_CONTRACT = {"type": "vanilla", "right": "call", "strike": "1", "expiry": "1"}
+_CHUNK = 1 << 18  # rows written at a time
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Refuse at once the files that could not be written later."""
+    if out:
+        check_format(out)
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot is {plot.name}, but must end in one of {', '.join(_PICTURES)}")
+    for target in filter(None, (out, plot)):
+        check_target(target, inputs)
+
+
+def _rows(times: Floats, series: dict[str, Floats], first: int, last: int) -> pl.DataFrame:
+    path, node = np.divmod(np.arange(first, last), times.size)
+    return pl.DataFrame(
+        {"path": path + 1, "time": times[node], **{k: v[path, node] for k, v in series.items()}}
+    )
+
+
+@click.command(cls=options.FieldCommand)
+@click.option("--horizon", metavar="X", help="Years to simulate, or a tenor such as 6M.  [default: 1]")
+@click.option("--steps", type=int, help="Equal steps up to the horizon.  [default: 252]")
+@click.option("--times", metavar="LIST", help="Instead, the times to read the paths at: 0.25,6M,1.")
+@click.option("--paths", type=int, default=10, help="Number of paths.  [default: 10]")
+@click.option("--seed", type=click.IntRange(0, 2**63 - 1), help="Seed.  [default: fresh paths each time]")
+@options.market_option
+@out_option
+@click.option("--plot", type=options.FILE, help="Draw the paths to a .png, .svg or .pdf file.")
+@options.threads_option
+@options.field_options(_FIELDS, ("underlying", "counterparty", "valuation_date", "day_count"))
+def command(
+    horizon: str | None,
+    steps: int | None,
+    times: str | None,
+    paths: int,
+    seed: int | None,
+    market: Path | None,
+    out: Path | None,
+    plot: Path | None,
+    threads: int | None,
+    **flags: str | None,
+) -> None:
+    """Simulate exact risk-neutral paths of a model: one row for each path and time.
+
+    The columns are path, time and spot; with a short rate also short_rate and discount, and with a
+    counterparty its assets. Fractional noise has its memory only with --dynamics pathwise.
+
+    \b
+    fracbarrier simulate --spot 100 --rate 0.05 --model fractional --sigma-h 0.2 --hurst 0.75 \\
+        --dynamics pathwise --paths 1000 --out paths.parquet --plot paths.png
+    """
+    check_outputs(out, plot, [market])
+    trade = options.trade_of(options.cells_of(flags) | _ANY_CONTRACT, market)
+    listed = None if times is None else times.replace(",", " ").split()
+    steps = 252 if steps is None and listed is None else steps
+    with limited_to(threads), progress_bar("simulating", paths) as progress:
+        made = paths_of(trade, 1.0 if horizon is None else horizon, steps, listed, paths, seed, progress)
+    model, dynamics = trade.get("model"), trade.get("dynamics")
+    if model != "black-scholes" and "dynamics" not in trade and "age" not in trade:
+        say("these paths have the model's variance but not its memory. For that, give --dynamics pathwise")
+    series = {"spot": made.spot}
+    if made.short_rate is not None:
+        series |= {"short_rate": made.short_rate, "discount": made.discount}
+    if made.assets is not None:
+        series["assets"] = made.assets
+    if plot:
+        from fracbarrier._report.simulated import plot_paths
+
+        drawn = {name: values for name, values in series.items() if name != "discount"}
+        plot_paths(made.times, drawn, f"{model}, {dynamics} dynamics", plot, [market])
+    count = made.spot.size
+    if out or not (plot or sys.stdout.isatty()):
+        with table_writer(out, [market]) as write, progress_bar("writing", count) as progress:
+            for first in range(0, count, _CHUNK):
+                write(_rows(made.times, series, first, min(first + _CHUNK, count)))
+                progress(min(_CHUNK, count - first))
+    elif not plot:
+        head = _rows(made.times, series, 0, min(count, MOST_ROWS))
+        print_table(head.columns, head.rows())
+        say_hidden(count)

@@ -1,0 +1,189 @@
+"""A delta hedge with its costs, run on simulated paths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracbarrier._base.catalogue import HEDGING_FIELDS, WRITER
+from fracbarrier._base.errors import InputError, Remark, raise_first
+from fracbarrier._base.trades import Trades
+from fracbarrier._contracts.rules import SAME_TIME
+from fracbarrier._engines.base import no_progress
+from fracbarrier._engines.sampling.plan import has_memory
+from fracbarrier._engines.sampling.roughness import stand_in
+from fracbarrier._kernels.threads import map_blocks
+from fracbarrier._kernels.types import Floats, Mask
+from fracbarrier._models.problem import Problem
+from fracbarrier._pricing.evaluate import Run, evaluate, reduce
+from fracbarrier._risk.hedge_ratios import Ratio, Ratios
+from fracbarrier._simulation.api import paths_of
+
+MOST_TRADES = 10_000
+MOST_STEPS = 30_000_000  # over all paths
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """What one contract brings its hedger on each path, in today's money.
+
+    `profit` counts the premium, the payoff, the gains on the shares and the `costs` of rebalancing. The trades at
+    the start, at a touch and at expiry cost `ends` on top, which the premium is not meant to cover.
+    """
+
+    premium: float
+    profit: Floats
+    costs: Floats
+    ends: Floats
+    unhedged: Floats
+    touched: Mask
+    remarks: list[Remark]
+
+
+def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], None] = no_progress) -> Hedge:
+    """Hedge one trade by the delta of its price with costs. Progress adds up to 1.
+
+    Its `dynamics` are those of the paths, and are pathwise unless given: the price with costs assumes that
+    every interval has the same variance, as it does in the true process.
+    """
+    if not trade.has_part("hedging"):
+        raise InputError("hedging.cost and hedging.interval are missing. Give both; the cost may be 0")
+    dynamics, trade = trade.values.get("dynamics"), trade.replace({"dynamics": None})
+    priced = evaluate(trade, Run(seed))
+    raise_first(priced.remarks, ())
+    settled = reduce(trade)[0]
+    problem = settled.problem
+    assert problem.costs is not None
+    times, trading, observed = _calendar(problem, paths)
+    logs, variance, shift = _paths(trade, problem, dynamics, times, paths, seed)
+    contract = Ratios(trade, problem, bool(settled.decided[0]))
+
+    def tabulate(step: slice) -> tuple[Ratio, Ratio]:
+        ratios = contract.at(times[step.start], logs[step.start], bool(trading[step.start]))
+        progress(1.0 / (times.size - 1))
+        return ratios
+
+    ratios = map_blocks(tabulate, times.size - 1, 1)
+    book = _Ledger(problem, paths)
+    generator, terms = np.random.default_rng([seed, 1]), problem.terms
+    with np.errstate(divide="ignore"):
+        levels = np.log([terms.lower[0], terms.upper[0]])
+    live = terms.schedule.continuous[0] & (times[:-1] >= terms.schedule.start[0] - SAME_TIME)
+    live &= times[1:] <= terms.schedule.end[0] + SAME_TIME
+    for k, t in enumerate(times):
+        book.mark(slice(None), t, logs[k])
+        hit = ~book.touched & observed[k] & ((logs[k] <= levels[0]) | (logs[k] >= levels[1]))
+        book.touch(hit, t)
+        if k == times.size - 1:
+            break
+        before, after = ratios[k]
+        book.trade(hit, after(logs[k, hit]), routine=False)
+        if trading[k]:
+            for rows, ratio in ((~book.touched, before), (book.touched, after)):
+                book.trade(rows, ratio(logs[k, rows]), routine=k > 0)
+        for level, side in zip(levels, (1.0, -1.0), strict=True):
+            if live[k] and np.isfinite(level):
+                a, b = np.maximum(side * (logs[k : k + 2] - level) - shift[k], 0.0)
+                hit = ~book.touched & (2.0 * a * b <= variance[k] * generator.standard_exponential(paths))
+                middle = 0.5 * (t + times[k + 1])
+                book.mark(hit, middle, level)
+                book.touch(hit, middle)
+                book.trade(hit, after(np.array([level])), routine=False)
+    book.trade(np.ones(paths, bool), 0.0, routine=False)
+    pays = book.touched == terms.knock_in[0]
+    final = np.where(pays, terms.payoff(np.exp(logs[-1])[None])[0], terms.end_rebate[0])
+    owed = settled.due[0] + book.paid + final * np.exp(-problem.discount(problem.expiry)[0])
+    side, premium = (1.0 if trade.get("hedging.side") == WRITER else -1.0), float(priced.value[0])
+    unhedged = side * (premium - owed)
+    profit = unhedged + side * book.gains - book.costs
+    return Hedge(premium, profit, book.costs, book.ends, unhedged, book.touched, priced.remarks)
+
+
+class _Ledger:
+    """The shares of a writer's hedge on each path, and what they have earned and cost, in today's money."""
+
+    def __init__(self, problem: Problem, paths: int) -> None:
+        assert problem.costs is not None
+        self.problem, self.cost = problem, float(problem.costs.cost[0])
+        self.shares, self.price, self.dividends = np.zeros((3, paths))
+        self.gains, self.costs, self.ends, self.paid = np.zeros((4, paths))
+        self.touched = np.zeros(paths, bool)
+
+    def mark(self, rows: Mask | slice, t: float, log_price: Floats | float) -> None:
+        """Move some paths on to a time and a level of ln X."""
+        problem, when = self.problem, np.array([t])
+        price = np.exp(log_price - problem.discount(problem.expiry if problem.forward[0] else when)[0])
+        dividends = problem.dividend.integral(when)[0]
+        self.gains[rows] += self.shares[rows] * (
+            price * np.exp(dividends - self.dividends[rows]) - self.price[rows]
+        )
+        self.price[rows], self.dividends[rows] = price, dividends
+
+    def touch(self, rows: Mask, t: float) -> None:
+        self.touched |= rows
+        self.paid[rows] = self.problem.terms.hit_rebate[0] * np.exp(-self.problem.discount(np.array([t]))[0])
+
+    def trade(self, rows: Mask, shares: Floats | float, routine: bool) -> None:
+        account = self.costs if routine else self.ends
+        account[rows] += self.cost * np.abs(shares - self.shares[rows]) * self.price[rows]
+        self.shares[rows] = shares
+
+
+def _calendar(problem: Problem, paths: int) -> tuple[Floats, Mask, Mask]:
+    """The times that matter, and at which of them the hedger trades, and the barrier is observed."""
+    assert problem.costs is not None
+    expiry, interval, schedule = problem.expiry[0], problem.costs.interval[0], problem.terms.schedule
+    if expiry <= 0:
+        raise InputError("expiry is 0, so there is nothing to hedge. Give a later one")
+    if expiry / interval > MOST_TRADES:
+        raise InputError(
+            f"hedging.interval is {interval:.6g}, which makes {expiry / interval:,.0f} trades, but the limit is "
+            f"{MOST_TRADES:,}. Raise it to {1.01 * expiry / MOST_TRADES:.3g} or more"
+        )
+    steps = expiry / interval
+    # An interval typed to a few digits, such as 0.003968 for a trading day, means equal steps.
+    even = round(steps) > 0 and abs(steps - round(steps)) < 1e-3 * steps
+    trades = np.arange(round(steps)) * expiry / round(steps) if even else np.arange(0.0, expiry, interval)
+    dates = next((dates[0] for _, dates in problem.terms.by_dates()), np.empty(0))
+    if schedule.continuous[0] and problem.terms.has_barrier[0]:
+        dates = np.array([schedule.start[0], schedule.end[0]])
+    times = np.unique(np.concatenate([trades, dates, [expiry]]))
+    times = times[np.diff(times, append=np.inf) > SAME_TIME]
+    times[0] = 0.0
+    if paths * times.size > MOST_STEPS:
+        raise InputError(
+            f"paths is {paths:,}, but with {times.size - 1:,} steps each the limit is {MOST_STEPS // times.size:,}"
+        )
+    trading, observed = np.zeros((2, times.size), bool)
+    trading[np.searchsorted(times, trades - SAME_TIME)] = True
+    observed[np.searchsorted(times, dates - SAME_TIME)] = True
+    return times, trading, observed
+
+
+def _paths(
+    trade: Trades, problem: Problem, dynamics: str | None, times: Floats, paths: int, seed: int
+) -> tuple[Floats, Floats, Floats]:
+    """ln X by (time, path), and for each step the variance of a bridge over it and the barrier's shift."""
+    none = np.zeros(times.size - 1)
+    if problem.random_rate[0]:
+        # The hedge is kept in bonds, and the price in bonds is defined on the hedge's own clock only.
+        if dynamics == "pathwise":
+            raise InputError(
+                "dynamics is pathwise, but a hedge under a random short_rate has no such paths. Remove it"
+            )
+        variance = problem.variance(times[None])[0]
+        steps = np.maximum(np.diff(variance), 0.0)
+        logs = np.random.default_rng(seed).standard_normal((times.size, paths))
+        logs *= np.sqrt(np.append(0.0, steps))[:, None]
+        centre = np.log(problem.start) + problem.carry(times[None])[0] - 0.5 * variance
+        return np.cumsum(logs, axis=0) + centre[:, None], steps, none
+    brownian = trade.get("model") == "black-scholes"
+    model = trade.replace({"dynamics": dynamics or ("markov" if brownian else "pathwise")})
+    spot = paths_of(model, 1.0, None, times, paths, seed).spot
+    logs = np.log(np.maximum(spot, 1e-300, out=spot).T, order="C")
+    if problem.forward[0]:
+        logs += (problem.discount(problem.expiry) - problem.discount(times[None])[0])[:, None]
+    true = Problem.of(model.replace({field.name: None for field in HEDGING_FIELDS}))
+    if has_memory(true):
+        return logs, *stand_in(true, times)
+    return logs, np.diff(true.variance(times[None])[0]), none
