@@ -21,7 +21,7 @@ _VARIABLE = {
 
 
 def axis_of(text: str) -> Axis:
-    """`hurst=0.3,0.5` sets values and `rate+=-1%:1%:5` shifts them. A price shifted by a percentage grows by it."""
+    """`hurst=0.3,0.5` sets values and `rate+=-1%:1%:5` shifts them. A percentage of a price is relative."""
     match = _FORM.fullmatch(text)
     if not match:
         raise InputError(f"--vary is {text!r:.80}, but must be like hurst=0.3,0.5,0.7 or spot+=-20%:20%:9")

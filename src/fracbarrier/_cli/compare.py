@@ -23,9 +23,7 @@ def _models(subject: Subject, outcome: Outcome) -> None:
     elif not subject.single:
         subject.show(table.drop("black_scholes_error", "black_scholes_sigma", "markov_error", "message"))
         if notes := message.filter(status == "ok").drop_nulls().len():
-            say(
-                f"{notes:,} rows have notes, such as why a price is empty. Give --out, or use a pipe, to read them"
-            )
+            say(f"{notes:,} rows have notes, such as why a price is empty. Give --out to read them")
     else:
         found = {name: column.item() for name, column in outcome.extra.items()}
         rows = [

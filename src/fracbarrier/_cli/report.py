@@ -44,8 +44,8 @@ def command(
     check_target(out, book.inputs)
     if book.size > MOST_TRADES:
         raise InputError(
-            f"{book.name} has {book.size:,} trades, but a page holds at most {MOST_TRADES:,}. Split the book, "
-            "or use price --greeks"
+            f"{book.name} has {book.size:,} trades, but a page holds at most {MOST_TRADES:,}. Split the "
+            "book, or use price --greeks"
         )
     with limited_to(threads), progress_bar("pricing", 3) as progress:
         run = Run(seed, progress)

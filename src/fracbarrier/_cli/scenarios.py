@@ -14,7 +14,7 @@ from fracbarrier._cli.axes import axis_of
 from fracbarrier._cli.subject import Subject, engine_names, numbers, on_trades
 from fracbarrier._cli.terminal import print_table, say
 from fracbarrier._files.atomic import check_target
-from fracbarrier._kernels.types import Floats
+from fracbarrier._kernels.types import Floats, Mask
 from fracbarrier._pricing.evaluate import revalue
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.greeks import GREEKS, with_greeks
@@ -91,7 +91,7 @@ def _trades(subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, 
 def _totals(
     subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, keys: list[str]
 ) -> pl.DataFrame:
-    """Sums by scenario. A trade that fails in all is left out; one that fails in some leaves those sums empty."""
+    """Sums by scenario. A trade that fails in all is left out; one that fails in some empties those sums."""
     book = subject.book
     labels = book.labels.select(keys)
     groups = labels.unique().sort(keys, nulls_last=True).with_row_index("group")
@@ -99,18 +99,18 @@ def _totals(
     priced = outcome.priced.reshape(-1, book.size)
     counted = priced.any(axis=0)
 
-    def total(values: Floats) -> Floats:
+    def total(values: Floats | Mask) -> Floats:
         sums = np.zeros((groups.height, len(priced)))
         np.add.at(sums, group, values.T)
         return sums.T.ravel()
 
     def weighted(values: Floats) -> Floats:
         sums = total(np.where(counted, book.quantity * values.reshape(priced.shape), 0.0))
-        return np.where(total(priced * 1.0) > 0, sums, np.nan)
+        return np.where(total(priced) > 0, sums, np.nan)
 
     def greek(name: str) -> Floats:
         values = outcome.column(name)
-        some = total(np.isfinite(values).reshape(priced.shape) * 1.0) > 0
+        some = total(np.isfinite(values).reshape(priced.shape)) > 0
         return np.where(some, weighted(np.where(outcome.priced, np.nan_to_num(values), np.nan)), np.nan)
 
     return pl.DataFrame(
@@ -120,7 +120,7 @@ def _totals(
             numbers("position", weighted(outcome.value)),
             numbers("change", weighted(outcome.value.reshape(priced.shape) - base)),
             *(numbers(name, greek(name)) for name in GREEKS if name in outcome.extra),
-            pl.Series("failed", total(~priced * 1.0).astype(int)),
+            pl.Series("failed", total(~priced).astype(int)),
         ]
     )
 
@@ -206,8 +206,8 @@ def _checked(subject: Subject, axes: list[Axis], plot: Path | None, mixes_greeks
         raise InputError(f"{subject.book.name} has no trades")
     if count * subject.book.size > MOST_PRICES:
         raise InputError(
-            f"{count:,} scenarios of {subject.book.size:,} trades are over the limit of {MOST_PRICES:,} prices. "
-            "Take fewer steps"
+            f"{count:,} scenarios of {subject.book.size:,} trades are over the limit of "
+            f"{MOST_PRICES:,} prices. Take fewer steps"
         )
     if mixes_greeks:
         raise InputError("Greeks do not add across underlyings. Give --by underlying or --by trade")

@@ -145,8 +145,10 @@ def on_trades(keep: tuple[str, ...] = ()) -> Callable[[Command], Command]:
         ]
         # Click lists the last decorator first, and the command's own options should lead.
         leading = gathered.__dict__.pop("__click_params__", [])
-        decorated: Any = functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), gathered)
-        decorated.__click_params__ += leading
-        return decorated  # type: ignore[no-any-return]
+        decorated: Command = gathered
+        for decorator in reversed(decorators):
+            decorated = decorator(decorated)
+        decorated.__dict__["__click_params__"] += leading
+        return decorated
 
     return decorate

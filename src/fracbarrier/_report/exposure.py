@@ -29,7 +29,7 @@ _FEW_BARRIERS = 12  # so many get points of their own, which keeps their corners
 
 @dataclass(frozen=True)
 class Levels:
-    """For each priced trade: its spot, the spots at which it touches (NaN: none ahead), and ln S's deviation."""
+    """By priced trade: its spot, the spots at which it touches (NaN: none ahead), and ln S's deviation."""
 
     spot: Floats
     lower: Floats
@@ -47,7 +47,7 @@ class Levels:
 class Ladder:
     """The position of one underlying's trades at each relative move of the spot.
 
-    `spot` is None if the trades give different spots. `barriers` has each one's move, and whether it knocks in.
+    `spot` is None if the trades' spots differ. `barriers` has each one's move, and whether it knocks in.
     """
 
     underlying: str | None

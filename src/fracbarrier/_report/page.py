@@ -23,13 +23,15 @@ from fracbarrier._risk.compare import COLUMNS, by_model
 from fracbarrier._risk.greeks import GREEKS
 
 MOST_TRADES = 100_000
-_MOST = {"totals": 200, "nearest": 15, "charts": 12, "failures": 200, "rows": 50, "names": 10}
+_MOST = {"totals": 200, "nearest": 15, "charts": 12, "failures": 100, "rows": 50, "names": 10}
 
 
 def _amount(value: float | None) -> str:
-    """A position or its Greek: to the cent, or to four digits if it is small."""
+    """A position or its Greek: to the cent, unless it is very large or small."""
     if value is None or not math.isfinite(value):
         return ""
+    if 1e8 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
     return f"{value + 0.0:,.2f}" if 1.0 <= abs(value) < 1e15 or value == 0 else f"{value:.4g}"
 
 
@@ -106,7 +108,7 @@ def _listing(trades: pl.DataFrame) -> dict[str, Any]:
 
 
 def render(book: Book, outcome: Outcome, compared: int, run: Run) -> str:
-    """The page for a book's outcome with its Greeks. Progress advances by 1 for the charts and 1 for the models."""
+    """The page for a book's outcome with its Greeks. Progress advances by 2."""
     results = result_columns(book, outcome, GREEKS).select(
         pl.exclude("status", "message"), "status", "message"
     )

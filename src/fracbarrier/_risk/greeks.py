@@ -157,7 +157,7 @@ def _by_differences(trades: Trades, base: Outcome, fields: dict[str, str], run: 
 
 
 def _complete(trades: Trades, outcome: Outcome, rows: Ints, fields: dict[str, str], run: Run) -> None:
-    """Find the missing Greeks of some rows. Small values are solved again more finely, for their Greeks only."""
+    """Find the missing Greeks of some rows. For those of small values, solve again more finely."""
     coarse, tolerance = sharper(trades.take(rows), outcome.take(rows))
     for some, finer in ((rows[~coarse], None), (rows[coarse], tolerance[coarse])):
         if not some.size:

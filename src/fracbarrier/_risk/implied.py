@@ -4,7 +4,9 @@ A barrier's price is not monotone in volatility or in H. So the range is scanned
 located, and a root is sought on every stretch between them where the price passes the quote.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize.elementwise import find_minimum, find_root
@@ -40,7 +42,7 @@ class Roots:
     remarks: list[Remark]
 
     @classmethod
-    def merged(cls, size: int, parts: list[tuple[Ints, "Roots"]]) -> "Roots":
+    def merged(cls, size: int, parts: Sequence[tuple[Ints, "Roots"]]) -> "Roots":
         """The roots of `size` trades, from those of some of their rows."""
         lowest, highest = np.full((2, size), np.nan)
         for rows, part in parts:
@@ -58,7 +60,7 @@ class Roots:
 
 @dataclass(frozen=True)
 class _Search:
-    """For each trade, the field is width sinh(t), or for a level centre exp(width sinh(t)), on a range of t."""
+    """By trade, the field is width sinh(t), or for a level centre exp(width sinh(t)), on a range of t."""
 
     trades: Trades
     field: str
@@ -144,8 +146,13 @@ def _with_turns(search: _Search, scan: Outcome) -> tuple[Ints, Floats, Floats, F
         & (np.abs(before + after) > 2.0 * error[here] + error[here - 1] + error[here + 1])
     ]
     if here.size:
+
+        def height(x: Floats, *others: Any, **_: Any) -> Any:
+            owner, sign = others
+            return sign * search.price(x, owner.astype(int)).value
+
         turns = find_minimum(
-            lambda x, owner, sign: sign * search.price(x, owner.astype(int)).value,
+            height,
             (u[here - 1], u[here], u[here + 1]),
             args=(rows[here], np.sign(value[here + 1] - value[here])),
             tolerances={"xatol": 1e-8, "fatol": 0.01 * error[here].min()},

@@ -62,7 +62,7 @@ class Axis:
             return trades.replace({"monitoring": counts, "monitoring_times": None})
         changes = {self.field: field.accept(step) if isinstance(field, Choice) else step}
         return trades.replace(
-            dict.fromkeys(unused_fields(step)) | changes if self.field == "model" else changes
+            dict.fromkeys(unused_fields(str(step))) | changes if self.field == "model" else changes
         )
 
     def stacks(self, trades: Trades) -> bool:
@@ -95,7 +95,7 @@ def _newly_refused(before: Trades, after: Trades, field: str) -> Mask:
 def _stacks(
     trades: Trades, axes: Sequence[Axis], takes: Sequence[Mask]
 ) -> Iterator[tuple[Ints, Ints, list[Ints | int]]]:
-    """Batches of (scenario, trade) pairs: their places in the result, their trades, and the step on each axis."""
+    """Batches of (scenario, trade) pairs: their places in the result, their trades, and each axis's step."""
     shape = [len(axis.steps) for axis in axes]
     picks = np.indices(shape).reshape(len(axes), -1)
     kinds = sum(mask.astype(int) << k for k, mask in enumerate(takes)) + np.zeros(trades.size, int)
@@ -117,7 +117,7 @@ def over_grid(
     pricer: Callable[[Trades], Outcome],
     takes: Sequence[Mask] | None = None,
 ) -> Outcome:
-    """The outcome of every trade in the first scenario, then in the second, and so on; the last axis runs fastest.
+    """The outcome of all trades in each scenario in turn; the last axis runs fastest.
 
     `takes` says, for each axis, which trades move along it. By default all do.
     """
@@ -138,8 +138,8 @@ def over_grid(
 
 
 def by_trade(outcome: Outcome, axes: Sequence[Axis], size: int) -> Iterator[Remark]:
-    """A grid's first error and first warning for each of its `size` trades, with the scenario that it arose in."""
-    everywhere = ~outcome.priced.reshape(-1, size).any(axis=0)
+    """A grid's first error and first warning for each of its `size` trades, with its scenario."""
+    everywhere = outcome.priced.reshape(-1, size).sum(axis=0) == 0
     said = {"error": np.zeros(size, bool), "warning": np.zeros(size, bool)}
     for remark in (remark for remark in outcome.remarks if remark.level in said):
         rows, positions = np.unique(remark.rows % size, return_index=True)
