@@ -1,7 +1,9 @@
 """The market file: what holds for all trades, for each underlying and for each counterparty."""
 
+import difflib
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -53,6 +55,11 @@ class MarketFile:
     def counterparty_named(self, text: str) -> str | None:
         return text if text in self.counterparties else self._folded[1].get(_fold(text))
 
+    def hint(self, text: str) -> str:
+        """` Did you mean X?` for the underlying nearest to an unknown one, or nothing."""
+        near = difflib.get_close_matches(_fold(text[:100]), self._folded[0], n=1, cutoff=0.75)
+        return f" Did you mean {self._folded[0][near[0]]}?" if near else ""
+
     @property
     def has_credit(self) -> bool:
         """Whether a trade can get a counterparty without naming one."""
@@ -75,7 +82,7 @@ class MarketFile:
 
 
 def _fold(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 def read_market(
@@ -173,7 +180,7 @@ class _Reader:
 
     def _underlying(self, name: str, key: str) -> str:
         if self.market.underlying_named(key) is None:
-            hint = suggestion(key, map(str.lower, self.market.underlyings)) or f" Add [underlying.{key:.60}]"
+            hint = self.market.hint(key) or f" Add [underlying.{key:.60}]"
             raise InputError(f"{name} names {key!r:.60}, which is not an underlying of this file.{hint}")
         return _fold(key)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._base.catalogue import FIELDS, Type
-from fracbarrier._base.fields import Choice, Flag, suggestion
+from fracbarrier._base.fields import Choice, Flag
 from fracbarrier._base.trades import Trades, failed_rows
 from fracbarrier._books.column import NUMBER, Column, groups
 from fracbarrier._books.market_file import MarketFile
@@ -107,7 +107,7 @@ def _check_underlyings(market: MarketFile, rows: Rows, unknown: Mask) -> None:
     def complaint(row: int) -> str:
         text = texts[codes[row]]
         if text not in hints:
-            hints[text] = suggestion(text, map(str.lower, market.underlyings)) if len(hints) < 100 else ""
+            hints[text] = market.hint(text) if len(hints) < 100 else ""
         lacking = [
             n for n in ("spot", *model_fields(model.at(row) or "black-scholes")) if not rows.column(n).at(row)
         ]

@@ -91,7 +91,7 @@ class _Trade:
     def word(self, path: str, meanings: dict[str, str], default: str | None = None) -> str:
         text = self.take(path, needed=default is None) or default or ""
         if squeeze(text) not in meanings:
-            raise InputError(f"{path} is {text!r:.60}, which cannot be priced in a {self.kind}")
+            raise InputError(f"{path} is {text!r:.60}, which cannot be priced")
         return meanings[squeeze(text)]
 
     def positive(self, *paths: str) -> float:

@@ -1,9 +1,11 @@
 """A priced book as a terminal shows it: the first rows, and the totals of all."""
 
+import shutil
 from collections.abc import Sequence
 
 import polars as pl
 
+from fracbarrier._base.display import cell
 from fracbarrier._books.book import Book
 from fracbarrier._books.results import summed, totals
 from fracbarrier._cli.book_options import MOST_ROWS, say_hidden
@@ -55,12 +57,25 @@ class Summary:
             joined = pl.concat_str(levels, separator=" - ", ignore_nulls=True).alias(levels[0])
             rows = rows.with_columns(joined).drop(levels[1:]).rename({levels[0]: "barrier"})
         shown = rows.drop("message", *self.greeks)
-        _print(shown.drop("status") if (rows["status"] == "ok").all() else shown)
+        _print(_narrowed(shown.drop("status") if (rows["status"] == "ok").all() else shown))
         if self.greeks:
             _print(rows.select("id", *self.greeks), "Greeks of one contract")
         noted = rows.filter(pl.col("message").is_not_null() & (pl.col("status") != "error"))
         if noted.height:
             _print(noted.select("id", "message"), "Notes")
+
+
+def _narrowed(frame: pl.DataFrame) -> pl.DataFrame:
+    """Without as many of the least needed columns as it takes to fit the terminal."""
+    widths = {
+        column.name: 3 + max(len(column.name), *(len(cell(value, column.name)) for value in column))
+        for column in frame
+        if column.count()
+    }
+    for name in ("expiry", "barrier", "strike", "right", "error"):
+        if sum(widths.values()) > shutil.get_terminal_size().columns:
+            widths.pop(name, None)
+    return frame.select(list(widths))
 
 
 def _print(frame: pl.DataFrame, title: str = "") -> None:

@@ -1,8 +1,9 @@
-"""CSV and its relatives. Polars reads regular blocks, and Python's tolerant reader takes over from there."""
+"""CSV and its relatives. Polars reads the regular blocks, and Python's tolerant reader the others."""
 
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -21,6 +22,7 @@ from fracbarrier._kernels.types import Ints
 # Text that a spreadsheet would run. It is written after one more apostrophe, which the reader removes.
 FORMULA = r"'*[=+\-@\t\r]"
 _SEPARATORS = ",;\t|"
+_BLANK_LINES = re.compile(rb"[\r\n]{64,}(?<=\n)")
 _QUOTE, _NEWLINE, _RETURN = b'"\n\r'
 
 
@@ -31,7 +33,11 @@ def read_delimited(source: Source, known: Known, spelling: Spelling) -> Table:
         if file.read(3) != codecs.BOM_UTF8:
             file.seek(0)
         top = file.tell()
-        lines = list(islice(_lines(source.name, file, 1), limits.TITLE_ROWS))
+        lines = []
+        for line in islice(_lines(source.name, file, 1), limits.TITLE_ROWS):
+            lines.append(line)
+            if file.tell() > limits.ROW_BYTES:
+                break
         sample = file.read(limits.MB)
     if not any(line.strip(SPACES) for line in lines) and not sample.strip():
         raise InputError(f"{source.name} is empty")
@@ -46,7 +52,7 @@ def read_delimited(source: Source, known: Known, spelling: Spelling) -> Table:
         raise no_header(source.name)
     cells, length = _record(lines[at:], separator)
     limits.check_columns(source.name, len(cells))
-    header = _unescaped(pl.DataFrame({"name": cells}))["name"].str.strip_chars(SPACES).to_list()
+    header = _trimmed(pl.DataFrame({"name": cells}))["name"].fill_null("").to_list()
     start = top + sum(len(line.encode()) for line in lines[: at + length])
     body = _Body(source, separator, unique_names(header), start, at + length + 1)
     return Table(
@@ -79,8 +85,12 @@ def _lines(name: str, file: IO[bytes], first: int) -> Iterator[str]:
         yield line.decode()
 
 
-def _unescaped(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.select(pl.all().str.replace(f"^'({FORMULA})", "$1"))
+def _trimmed(frame: pl.DataFrame, escapes: bool = True) -> pl.DataFrame:
+    """Cells without stray spaces or the apostrophe that guards a formula. Empty ones are null."""
+    cells = pl.all().str.strip_chars(SPACES)
+    if escapes:
+        cells = cells.str.replace(f"^'({FORMULA})", "$1")
+    return frame.select(cells).select(pl.when(pl.all() != "").then(pl.all()))
 
 
 @dataclass(frozen=True)
@@ -94,26 +104,24 @@ class _Body:
     line: int
 
     def chunks(self) -> Iterator[Chunk]:
-        start, line = self.start, self.line
+        line = self.line
         with open(self.source.path, "rb") as file:
+            file.seek(self.start)
             while True:
-                file.seek(start)
-                block = file.read(limits.CHUNK_BYTES)
-                if len(block) < limits.CHUNK_BYTES and block and not block.endswith(b"\n"):
-                    block += b"\n"
-                if not block and start > self.start:
-                    return
-                regular = self._regular(block, line)
-                if regular is None:
-                    break
-                chunk, size, lines = regular
+                chunk, line = self._regular(file, line) or self._tolerant(file, line)
                 yield chunk
-                start, line = start + size, line + lines
-            file.seek(start)
-            yield from self._tolerant(_lines(self.source.name, file, line), line)
+                if not file.peek(1):
+                    return
 
-    def _regular(self, block: bytes, line: int) -> tuple[Chunk, int, int] | None:
-        """The whole rows at the start of a block, with their bytes and lines. None if any is irregular."""
+    def _regular(self, file: IO[bytes], line: int) -> tuple[Chunk, int] | None:
+        """The next rows and the line after them. None, with the file where it was, if any is irregular."""
+        start, block = file.tell(), file.read(limits.CHUNK_BYTES)
+        file.seek(start)
+        if len(block) < limits.CHUNK_BYTES and not block.endswith(b"\n"):
+            block += b"\n"
+        if blank := _BLANK_LINES.match(block):
+            file.seek(start + blank.end())
+            return self._chunk([], []), line + block.count(b"\n", 0, blank.end())
         data = np.frombuffer(block, np.uint8)
         breaks = np.flatnonzero(data == _NEWLINE)
         last_lines = np.arange(breaks.size)
@@ -125,7 +133,7 @@ class _Body:
         if not ends.size or np.diff(ends, prepend=0).max() > limits.CELL_CHARACTERS:
             return None
         size = int(ends[-1])
-        if size < 3 * ends.size or not self._well_quoted(data, quotes[quotes < size]):
+        if not self._well_quoted(data, quotes[quotes < size]):
             return None
         header = self.separator.join(map(str, range(len(self.columns)))).encode() + b"\n"
         try:
@@ -135,8 +143,10 @@ class _Body:
         if frame.shape != (ends.size, len(self.columns)):
             return None
         frame.columns = self.columns
-        lines = line + np.concatenate([[0], last_lines[:-1] + 1])
-        return Chunk(_unescaped(frame) if b"'" in block else frame, lines), size, int(last_lines[-1]) + 1
+        if not block.isascii() or any(mark in block for mark in b" \t\"'"):
+            frame = _trimmed(frame, b"'" in block)
+        file.seek(start + size)
+        return Chunk(frame, line + np.concatenate([[0], last_lines[:-1] + 1])), line + int(last_lines[-1]) + 1
 
     def _well_quoted(self, data: Ints, quotes: Ints) -> bool:
         edges = [ord(self.separator), _NEWLINE, _QUOTE]
@@ -144,20 +154,21 @@ class _Body:
         opens = np.isin(data[opening[opening > 0] - 1], edges).all()
         return bool(opens and np.isin(data[closing + 1], [*edges, _RETURN]).all())
 
-    def _tolerant(self, lines: Iterable[str], first: int) -> Iterator[Chunk]:
+    def _tolerant(self, file: IO[bytes], line: int) -> tuple[Chunk, int]:
         rows: list[list[str]] = []
         starts: list[int] = []
-        size = 0
-        for line, cells in self._records(lines, first):
-            rows.append(cells)
-            starts.append(line)
-            size += sum(map(len, cells)) + 8 * len(cells)
-            if size > limits.CHUNK_BYTES or len(rows) >= limits.chunk_rows(len(self.columns)):
-                yield self._chunk(rows, starts)
-                rows, starts, size = [], [], 0
-        yield self._chunk(rows, starts)
+        end = file.tell() + limits.CHUNK_BYTES
+        for cells, length in self._records(_lines(self.source.name, file, line), line):
+            if any(cells):
+                rows.append(cells)
+                starts.append(line)
+            line += length
+            if len(rows) >= limits.chunk_rows(len(self.columns)) or file.tell() > end:
+                break
+        return self._chunk(rows, starts), line
 
-    def _records(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, list[str]]]:
+    def _records(self, lines: Iterable[str], first: int) -> Iterator[tuple[list[str], int]]:
+        """Each record's cells, and how many lines it takes."""
         name, line = self.source.name, first
         held: list[str] = []  # the lines of the present record
         size = 0
@@ -177,8 +188,7 @@ class _Body:
                 limits.check_cell(f"{name}, line {line}", max(map(len, cells)))
             if len(held) > 1:
                 self._check_quotes(held, line)
-            if any(cells):
-                yield line, cells
+            yield cells, len(held)
             line, size = line + len(held), 0
             held.clear()
 
@@ -207,4 +217,4 @@ class _Body:
             [pl.Series(name, cells, pl.String) for name, cells in zip(self.columns, columns, strict=True)]
         )
         faults = [Remark("error", np.array(list(extra)), texts.__getitem__)] if extra else []
-        return Chunk(_unescaped(frame.select(pl.all().replace("", None))), np.array(starts, np.int64), faults)
+        return Chunk(_trimmed(frame), np.array(starts, np.int64), faults)

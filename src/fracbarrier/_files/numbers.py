@@ -13,6 +13,7 @@ TWO_WAY = r"^\s*[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*$"
 ABSENT = r"(?i)^(na|n/a|n\.a\.|null|none|<na>|nat|-+|–|—)$"
 
 _PLAIN = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?%?")
+_WIDE = dict(zip("−–－＋．，０１２３４５６７８９", "---+.,0123456789", strict=True))
 _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|KRW|BRL|MXN|ZAR"
 _MONEY = rf"(?:(?:US|[ACRS]|AU|CA|HK|NZ)?\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.)"
 _SHAPE = (
@@ -35,7 +36,7 @@ def both_readings(cells: pl.Series) -> pl.DataFrame:
 
     Also its bare `digits` with their marks, and whether it is a `percent`.
     """
-    text = cells.str.strip_chars(SPACES).str.replace_all("[−–]", "-").str.replace(r"^'|^=\"(.*)\"$", "$1")
+    text = cells.str.strip_chars(SPACES).str.replace_many(_WIDE).str.replace(r"^'|^=\"(.*)\"$", "$1")
     parts = text.str.extract_groups(_SHAPE).struct.unnest()
     signs = pl.concat_str("open", "before", "inner", "after", ignore_nulls=True)
     sign = signs.replace_strict({"": "", "+": "", "-": "-", "()": "-"}, default=None, return_dtype=pl.String)

@@ -127,6 +127,10 @@ class Source:
             return "utf-8"
         except UnicodeDecodeError:
             sample = b"\n".join(line for line in block.splitlines() if not line.isascii())[:65_536]
+        # A stray byte in what is mostly UTF-8 is damage, and is refused with its line.
+        others = re.findall(r"[^\x00-\x7f]", sample.decode(errors="replace"))
+        if 2 * others.count("\ufffd") < len(others):
+            return "utf-8"
         # Accents stand alone among ASCII letters, and the words of other scripts come in runs.
         if len(re.findall(rb"[\x80-\xff]{3}", sample)) * 6 > len(re.findall(rb"[\x80-\xff]", sample)):
             from charset_normalizer import from_bytes

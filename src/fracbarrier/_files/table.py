@@ -177,4 +177,4 @@ def series_of(name: str, items: list[Any]) -> pl.Series:
         raise InputError(f"{name} holds text that is not Unicode. Save it again") from None
     longest: Any = cells.str.len_chars().max()
     limits.check_cell(name, longest or 0)
-    return cells
+    return cells.str.strip_chars(SPACES)
