@@ -70,7 +70,7 @@ def _option(field: Field) -> Decorator[F]:
     return click.option(field.flag, _keyword(field.name), metavar=metavar, help=f"{text}.{default}")
 
 
-def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = _SETTINGS) -> Decorator[F]:
+def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = _SETTINGS) -> Callable[[F], F]:
     """Add a flag for each named field and setting. The command gets them as text, in `**flags`."""
     options: list[Decorator[F]] = [
         click.option("--" + name.replace("_", "-"), name, metavar="TEXT", help=_SETTINGS[name] + ".")

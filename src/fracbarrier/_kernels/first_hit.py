@@ -70,20 +70,29 @@ def real_hit(b: float, drift: float, variance: float, discount: float, offset: f
     )
 
 
+@inline
+def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """(a + bi)(c + di). Numba's complex numbers take a second to compile."""
+    return a * c - b * d, a * d + b * c
+
+
 @routine
 def imaginary_hit(b: float, drift: float, variance: float, discount: float, offset: float) -> Slopes:
     """As `real_hit`, where λ is imaginary."""
     s = math.sqrt(variance)
     square = smaller(root_squared(drift, variance, discount), -1e-16 * variance)
     root = math.sqrt(-square)
-    x = complex(-b, -root) / (s * math.sqrt(2.0))
-    inverse = 1.0 / (_LENGTH + x)
-    total = 0j
-    for coefficient in _SERIES:
-        total = total * (_LENGTH - x) * inverse + coefficient
+    # The series is in (L - x) / (L + x) = 2 L u - 1, for x = -(b + λ) / (s √2) and u = 1 / (L + x).
+    x, y = _LENGTH - b / (s * math.sqrt(2.0)), root / (s * math.sqrt(2.0))
+    u, v = x / (x * x + y * y), y / (x * x + y * y)
+    real = imaginary = 0.0
+    for k in range(_SERIES.size):
+        real, imaginary = _times(real, imaginary, 2.0 * _LENGTH * u - 1.0, 2.0 * _LENGTH * v)
+        real += _SERIES[k]
+    real, imaginary = _times(real, imaginary, u, v)
+    real, imaginary = _times(2.0 * real + 1.0 / math.sqrt(math.pi), 2.0 * imaginary, u, v)
     gaussian = _gaussian(b, drift, variance, discount, offset)
-    twice = gaussian * inverse * (2.0 * total * inverse + 1.0 / math.sqrt(math.pi))
-    even, odd = twice.real, twice.imag / root
+    even, odd = gaussian * real, gaussian * imaginary / root
     density = 2.0 * gaussian / (s * ROOT_TWO_PI)
     curvature = ((drift * drift + square) * even + 2.0 * drift * square * odd) / variance
     return (

@@ -35,11 +35,15 @@ INPUTS, OUTPUTS = 13, 7
     VARIANCE,
     DISCOUNT,
 ) = range(0, INPUTS * WIDTH, WIDTH)
-# The value, a bound on its rounding error, and its derivatives by ln(start), once and twice, and by the last three.
+# The value, a bound on its rounding, and its slopes: by ln(start), once and twice, and by the last three.
 VALUE, ERROR, BY_LOG, BY_LOG_TWICE, BY_CARRY, BY_VARIANCE, BY_DISCOUNT = range(
     INPUTS * WIDTH, (INPUTS + OUTPUTS) * WIDTH, WIDTH
 )
-WORK_SIZE = (INPUTS + OUTPUTS) * WIDTH
+# Scratch rows: the mirrored logs of the barrier and the strike, one over the deviation, and then the
+# arguments of eight normal tails and six exponentials, which their values replace.
+_B, _K, _PER_S, _TAILS = range((INPUTS + OUTPUTS) * WIDTH, (INPUTS + OUTPUTS + 4) * WIDTH, WIDTH)
+_POWERS = _TAILS + 8 * WIDTH
+WORK_SIZE = _POWERS + 6 * WIDTH
 LEAST_VARIANCE = 1e-60
 _FAR = 1e30  # the log of a level that does not exist
 
@@ -50,63 +54,108 @@ def _step(z: float) -> float:
 
 
 @inline
-def _tail(z: float) -> float:
-    """With g the Gaussian factor, the normal mass above z is _step(z) + g _tail(z)."""
-    ratio = mills(z)
-    return select(z > 0.0, ratio, -ratio)
+def _geometry(work: Floats, i: int) -> tuple[float, float, float, float]:
+    """Mirrors an upper barrier to a lower one: the side, the barrier's log, the variance and the drift."""
+    side, variance = select(work[SIDE + i] < 0.0, -1.0, 1.0), larger(work[VARIANCE + i], LEAST_VARIANCE)
+    return side, work[_B + i], variance, side * (work[CARRY + i] - 0.5 * variance)
 
 
 @inline
-def _geometry(work: Floats, i: int) -> tuple[float, float, float, float]:
-    """Mirrors an upper barrier to a lower one: the side, the barrier's log, the variance and the drift."""
-    side = select(work[SIDE + i] < 0.0, -1.0, 1.0)
-    b = select(work[SIDE + i] == 0.0, -2.0 * _FAR, side * log(work[BARRIER + i] / work[START + i]))
-    variance = larger(work[VARIANCE + i], LEAST_VARIANCE)
-    return side, b, variance, side * (work[CARRY + i] - 0.5 * variance)
+def _scores(work: Floats, i: int) -> tuple[float, float, float, float, float]:
+    """The strike and the barrier in deviations, from the start and from its image; and the asset's tilt."""
+    side, b, variance, drift = _geometry(work, i)
+    k, per_s = work[_K + i], work[_PER_S + i]
+    own, image = (
+        ((k - drift) * per_s, (b - drift) * per_s),
+        ((k - 2.0 * b - drift) * per_s, (-b - drift) * per_s),
+    )
+    return own[0], own[1], image[0], image[1], side * variance * per_s
+
+
+@routine
+def _special_functions(work: Floats, count: int) -> None:
+    """Fill the scratch rows. Each function has a short loop of its own, whose turns overlap in the processor.
+
+    With g the Gaussian factor, the normal mass above z is _step(z) + g × its tail.
+    """
+    for i in range(count):
+        side, _, variance, _ = _geometry(work, i)
+        start, strike = work[START + i], work[STRIKE + i]
+        work[_B + i] = select(work[SIDE + i] == 0.0, -2.0 * _FAR, side * log(work[BARRIER + i] / start))
+        work[_K + i] = side * select(strike > 0.0, log(strike / start), -_FAR)
+        work[_PER_S + i] = 1.0 / math.sqrt(variance)
+    for i in range(count):
+        _, b, _, drift = _geometry(work, i)
+        z_k, z_b, y_k, y_b, tilt = _scores(work, i)
+        discount, per_variance = work[DISCOUNT + i], work[_PER_S + i] ** 2
+        _put(work, _TAILS + i, z_k, z_b)
+        _put(work, _TAILS + 2 * WIDTH + i, y_k, y_b)
+        _put(work, _TAILS + 4 * WIDTH + i, z_k - tilt, z_b - tilt)
+        _put(work, _TAILS + 6 * WIDTH + i, y_k - tilt, y_b - tilt)
+        _put(work, _POWERS + i, -0.5 * z_k * z_k - discount, -0.5 * z_b * z_b - discount)
+        _put(work, _POWERS + 2 * WIDTH + i, -discount, work[CARRY + i] - discount)
+        images = 2.0 * b * (work[_K + i] - b) * per_variance, 2.0 * b * drift * per_variance
+        _put(work, _POWERS + 4 * WIDTH + i, smaller(images[0], 0.0), smaller(images[1], 400.0))
+    for row in range(_TAILS, _POWERS, WIDTH):
+        values = work[row:]
+        for i in range(count):
+            ratio = mills(values[i])
+            values[i] = select(values[i] > 0.0, ratio, -ratio)
+    for row in range(_POWERS, WORK_SIZE, WIDTH):
+        values = work[row:]
+        for i in range(count):
+            values[i] = exp(values[i])
+
+
+@inline
+def _put(work: Floats, at: int, first: float, second: float) -> None:
+    work[at], work[at + WIDTH] = first, second
+
+
+@inline
+def _pair(work: Floats, at: int) -> tuple[float, float]:
+    return work[at], work[at + WIDTH]
 
 
 @inline
 def _payoff(work: Floats, i: int, slopes: bool) -> None:
-    """What is paid at expiry. The masses above the strike k and the barrier b enter with weights of 0 or ±1."""
-    side, b, variance, drift = _geometry(work, i)
+    """What is paid at expiry. The masses above the strike k and the barrier b have weights of 0 or ±1."""
+    side, b, _, drift = _geometry(work, i)
     start, strike, barrier = work[START + i], work[STRIKE + i], work[BARRIER + i]
     asset, cash, knock_in, rebate = work[ASSET + i], work[CASH + i], work[KNOCK_IN + i], work[END_REBATE + i]
-    k = side * select(strike > 0.0, log(strike / start), -_FAR)
-    direction, inside = side * work[SIGN + i], k > b
+    direction, inside = side * work[SIGN + i], work[_K + i] > b
     flip = 1.0 - 2.0 * knock_in  # a knock-in is the vanilla less the knock-out
     at_k = select(inside, direction * flip, 0.0)
     at_b = select((direction > 0.0) != inside, flip, 0.0)
     plain_k, whole = at_k + knock_in * direction, select(direction < 0.0, knock_in, 0.0)
     cash_b = at_b * cash - flip * rebate
 
-    per_s = 1.0 / math.sqrt(variance)
-    per_variance, tilt = per_s * per_s, side * variance * per_s
-    z_k, z_b = (k - drift) * per_s, (b - drift) * per_s
-    y_k, y_b = (k - 2.0 * b - drift) * per_s, (-b - drift) * per_s  # the same, from the image of the start
-    discount = work[DISCOUNT + i]
-    g_k, g_b = exp(-0.5 * z_k * z_k - discount), exp(-0.5 * z_b * z_b - discount)
-    h_k = g_k * exp(smaller(2.0 * b * (k - b) * per_variance, 0.0))
-    bond, forward = exp(-discount), asset * start * exp(work[CARRY + i] - discount)
-    weight = exp(smaller(2.0 * b * drift * per_variance, 400.0))
+    per_s, discount = work[_PER_S + i], work[DISCOUNT + i]
+    per_variance = per_s * per_s
+    z_k, z_b, y_k, y_b, tilt = _scores(work, i)
+    cash_tail, image_cash_tail = _pair(work, _TAILS + i), _pair(work, _TAILS + 2 * WIDTH + i)
+    asset_tail, image_asset_tail = _pair(work, _TAILS + 4 * WIDTH + i), _pair(work, _TAILS + 6 * WIDTH + i)
+    g_k, g_b = _pair(work, _POWERS + i)
+    bond, growth = _pair(work, _POWERS + 2 * WIDTH + i)
+    nearer, weight = _pair(work, _POWERS + 4 * WIDTH + i)
+    h_k, forward = g_k * nearer, asset * start * growth
 
     # Parts that pay the asset, and cash, on the paths themselves and on their images.
     assets = forward * (whole + plain_k * _step(z_k - tilt) + at_b * _step(z_b - tilt))
-    asset_tails = asset * (
-        plain_k * strike * g_k * _tail(z_k - tilt) + at_b * barrier * g_b * _tail(z_b - tilt)
-    )
+    asset_tails = asset * (plain_k * strike * g_k * asset_tail[0] + at_b * barrier * g_b * asset_tail[1])
     cashes = bond * (
         cash * (whole + plain_k * _step(z_k) + at_b * _step(z_b))
         + rebate * (1.0 - knock_in - flip * _step(z_b))
     )
-    cash_tails = plain_k * cash * g_k * _tail(z_k) + cash_b * g_b * _tail(z_b)
+    cash_tails = plain_k * cash * g_k * cash_tail[0] + cash_b * g_b * cash_tail[1]
     mirrored = (at_k * _step(y_k - tilt) + at_b * _step(y_b - tilt)) * weight * (barrier / start) ** 2
     image_assets = forward * mirrored + asset * (
-        at_k * strike * h_k * _tail(y_k - tilt) + at_b * barrier * g_b * _tail(y_b - tilt)
+        at_k * strike * h_k * image_asset_tail[0] + at_b * barrier * g_b * image_asset_tail[1]
     )
     image_cashes = (
         bond * weight * (cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b))
     )
-    image_cashes += at_k * cash * h_k * _tail(y_k) + cash_b * g_b * _tail(y_b)
+    image_cashes += at_k * cash * h_k * image_cash_tail[0] + cash_b * g_b * image_cash_tail[1]
     image = image_assets + image_cashes
     value = (assets + cashes) + (asset_tails + cash_tails) - image
     work[VALUE + i] = value
@@ -165,12 +214,13 @@ def _add_hit(work: Floats, i: int, rebate: float, hit: Slopes) -> None:
 def solve_table(work: Floats, count: int, slopes: bool) -> None:
     """Fill the outputs of the first `count` trades. The derivatives mean nothing unless `slopes` is set."""
     rebates = 0
-    if slopes:
+    _special_functions(work, count)
+    if slopes:  # each branch knows the flag, so its loop has no test inside and vectorises
         for i in range(count):
-            _payoff(work, i, True)
+            _payoff(work, i, slopes)
     else:
         for i in range(count):
-            _payoff(work, i, False)
+            _payoff(work, i, slopes)
     for i in range(count):
         rebates += work[HIT_REBATE + i] > 0.0
     if rebates == 0:
@@ -196,7 +246,7 @@ def solve_table(work: Floats, count: int, slopes: bool) -> None:
 
 @kernel
 def price_images(inputs: Floats, first: int, last: int, out: Floats) -> None:
-    """Price columns `first` to `last` of inputs[INPUTS, n] into out[2 or OUTPUTS, n], in the work table's order."""
+    """Price columns `first` to `last` of inputs[INPUTS, n] into out[2 or OUTPUTS, n], rows as above."""
     work = np.zeros(WORK_SIZE)
     for begin in range(first, last, WIDTH):
         count = min(WIDTH, last - begin)
