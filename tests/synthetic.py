@@ -45,7 +45,7 @@ def variance(model, truth, years, age=0.0):
 def prices(model, truth, years, strike, call, rate=RATE, dividend_yield=YIELD, age=0.0):
     """Merton's series, with the model's variance."""
     intensity, size, spread = (truth.get(name, 0.0) for name in JUMPS)
-    count, sign = np.arange(80)[:, None], np.where(call, 1, -1)
+    count, sign = np.arange(160)[:, None], np.where(call, 1, -1)
     forward = SPOT * np.exp((rate - dividend_yield - intensity * size) * years) * (1 + size) ** count
     deviation = np.sqrt(variance(model, truth, years, age) + count * spread**2)
     d1 = np.log(forward / strike) / deviation + deviation / 2

@@ -43,6 +43,27 @@ def test_an_exact_chain_gives_its_parameters_back(model, jumps):
     assert any("no smile" in note for note in found.notes) == (not jumps)
 
 
+@pytest.mark.parametrize(
+    ("model", "values", "options"),
+    [
+        (
+            MIXED,
+            (0.357, 0.3182, 0.3918, 0.5817, 0.18, 0.0602),
+            grid((0.1, 0.25, 0.5, 1, 2), range(80, 121, 10)),
+        ),
+        (
+            "two-fractional",
+            (0.2364, 0.3769, 0.3281, 0.6537, 4.02, 0.2214, 0.2126),
+            grid((0.5, 1, 2, 3, 5, 10)),
+        ),
+    ],
+)
+def test_jumps_with_nearly_the_same_smile_are_told_apart(model, values, options):
+    truth = dict(zip(TRUTHS[model] | JUMPS, values, strict=True))
+    found = fit(model, options, jumps=True, price=prices(model, truth, *options))
+    assert found.parameters == pytest.approx(truth, abs=1e-4)
+
+
 @pytest.mark.parametrize("calls", [(True,), (False,)])
 def test_one_side_rounded_to_six_decimals_is_enough(calls):
     options = grid(years=(0.02, 0.1, 0.5, 1, 2), strikes=range(40, 200, 10), calls=calls)

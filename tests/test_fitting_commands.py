@@ -137,7 +137,7 @@ def test_hurst_writes_a_market_that_price_reads(command, model):
 def cboe():
     side = "Last Sale,Net,Bid,Ask,Volume,IV,Open Interest"
     lines = [
-        "",
+        "Exported,2020-01-31",
         "Acme Index,Last: 100.0000,Change:  -1.5",
         '"Date: December 21, 2026, 4:15 PM EST",Bid: 99,Ask: 101',
     ]
@@ -203,9 +203,13 @@ def test_unreadable_and_exotic_rows_are_counted(command):
 
 
 def test_one_underlying_is_chosen_from_several(command):
-    lines = [*chain("underlying,expiry,strike,right,price", "A,{0},{1},{2},{3}"), "B,1,100,call,50"]
+    lines = [
+        *chain("underlying,expiry,strike,right,price", "A,{0},{1},{2},{3}"),
+        "B,1,100,call,50",
+        "Total,,,,7",
+    ]
     assert "quotes A, B. Choose one with --underlying" in command("calibrate", lines, *FRACTIONAL)
-    found = command("calibrate", lines, *FRACTIONAL, "--underlying", "A", "--valuation-date", TODAY)
+    found = command("calibrate", lines, *FRACTIONAL, "--underlying", "a", "--valuation-date", TODAY)
     assert parameters(found) == pytest.approx(TRUTH, abs=1e-7)
 
 

@@ -1,5 +1,6 @@
 """An option chain in a file, as quotes and the market that goes with them."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -152,9 +153,9 @@ def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: s
     columns, flags = _Columns(path, spelling), market.settings
     name, notes = columns.table.name, list(columns.table.notices)
     _check_columns(columns)
-    underlying, ours = _underlying(columns, underlying)
     number = {key: columns.numbers(key) for key in _NUMBERS if key not in flags}
     right, (years, dates) = columns.codes("right"), columns.expiries()
+    underlying, ours = _underlying(columns, underlying, number["strike"] > 0)
     exotic = (columns.codes("type") > Type.VANILLA) | (columns.codes("payoff") > STANDARD)
     priced = ~(np.isnan(number["bid"]) & np.isnan(number["ask"]) & np.isnan(number["price"]))
     columns.fail(np.isnan(years) & np.isnat(dates), "expiry is missing")
@@ -173,7 +174,9 @@ def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: s
         raise InputError(f"{columns.complaints(unread)[0]} ({count})")
     notes += columns.complaints(unread)
 
-    own = dict(columns.title)
+    own = {key: value for key, value in columns.title.items() if key not in flags}
+    if own:
+        notes.append(f"the title gives {' and '.join(f'{key} {value}' for key, value in own.items())}")
     if today is not None:
         own["valuation_date"] = columns.sole("valuation_date", today[rows & ~np.isnat(today)])
     for key in {"spot", "age"} & set(number):
@@ -224,22 +227,27 @@ def _check_columns(columns: _Columns) -> None:
         raise InputError(f"{columns.table.name} has a header, but no quotes")
 
 
-def _underlying(columns: _Columns, wanted: str | None) -> tuple[str | None, Mask]:
-    """The underlying's name, if the user or a column gives one, and its rows."""
-    labels = columns.words("underlying")
-    if not (named := (labels != "").any()):
-        labels = columns.words("root")
-        roots = set(np.unique(labels).tolist())
-        for root in roots:  # weekly and afternoon-settled series: SPXW, NDXP
-            if root[-1:] in ("W", "P") and root[:-1] in roots - {""}:
-                labels[labels == root] = root[:-1]
-    names = [name for name in np.unique(labels).tolist() if name]
-    if wanted in names:
-        return wanted, (labels == wanted) | ((labels == "") & (len(names) == 1))
-    if len(names) > 1 or (wanted and named):
-        listed = f"{columns.table.name} quotes {', '.join(names):.200}"
+def _underlying(columns: _Columns, wanted: str | None, quoted: Mask) -> tuple[str | None, Mask]:
+    """The underlying's name, if the user or a column gives one, and its rows. Only `quoted` rows name one."""
+    named = (columns.words("underlying") != "").any()
+    written, which = np.unique(columns.words("underlying" if named else "root"), return_inverse=True)
+    keys = [_key(label) for label in written.tolist()]
+    if not named:  # weekly and afternoon-settled series: SPXW, NDXP
+        keys = [key[:-1] if key[1:] and key[-1] in "wp" and key[:-1] in keys else key for key in keys]
+    names: dict[str, str] = {}
+    for k in dict.fromkeys(which[quoted].tolist()):
+        if keys[k]:
+            names.setdefault(keys[k], str(written[k]))
+    if len(names) > 1 and _key(wanted or "") in names:
+        return wanted, (np.array(keys) == _key(wanted or ""))[which]
+    if len(names) > 1 or (named and names and wanted and _key(wanted) not in names):
+        listed = f"{columns.table.name} quotes {', '.join(names.values()):.200}"
         raise InputError(f"{listed}{f', and not {wanted}' if wanted else ''}. Choose one with --underlying")
-    return wanted or (names[0] if named else None), np.ones(labels.size, bool)
+    return wanted or (next(iter(names.values()), None) if named else None), np.ones(which.size, bool)
+
+
+def _key(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold()
 
 
 def _last_traded(columns: _Columns, notes: list[str]) -> Any:

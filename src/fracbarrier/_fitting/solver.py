@@ -1,7 +1,8 @@
 """The parameters that bring a model's implied volatilities nearest a surface, and how well they are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fracbarrier._kernels.types import Floats, Ints
 JUMP_NAMES = ["jumps.intensity", "jumps.size", "jumps.spread"]
 EXACT = 1e-10  # a miss in volatility that is rounding error
 _JUMP_BOUNDS = np.array([[0.0, -0.95, 0.0], [50.0, 2.0, 4.0]])
+_CLOSE = (1e-8, 1e-3)  # the errors of a fit that is close, but not exact
 _KNOTS, _SCOUTED = 8, 80
 _HIDDEN = 0.1  # the least share of a miss that a fit is taken to leave in sight
 # Intensity, size and spread. A spread of 0 is held there: jumps of one size have minima of their own.
@@ -131,8 +133,27 @@ def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], N
         if error < best.error(few) and best.error(surface) > EXACT / 100:
             found = _polished(scouts[error], surface, clock)
             best = min(best, found, key=lambda point: point.error(surface))
+    for start in _relatives(best) if _CLOSE[0] < best.error(surface) < _CLOSE[1] else ():
+        found = start.reclocked(few, clock).descended(few, 40, 1e-6)
+        if found.error(few) < 0.7 * best.error(few):
+            best = min(best, _polished(found, surface, clock), key=lambda point: point.error(surface))
+            if best.error(surface) < _CLOSE[0]:
+                break
     progress(1)
     return best
+
+
+def _relatives(point: Point) -> Iterator[Point]:
+    """Jumps with the same variance a year, but rarer or more frequent, and with it shared out otherwise.
+
+    They give nearly the same smile, so a fit that is close can have a better minimum among them.
+    """
+    intensity, size, square = point.jumps
+    for factor, share in product((3.0, 1 / 3), (0.2, 0.8)):
+        second = (np.log1p(size) ** 2 + square) / factor
+        mean = np.expm1(np.copysign(np.sqrt((1.0 - share) * second), size))
+        jumps = np.array([factor * intensity, mean, share * second])
+        yield Point(point.clock, point.noises, np.clip(jumps, *_JUMP_BOUNDS))
 
 
 def _thinned(surface: Surface) -> tuple[Surface, _Knots]:
@@ -158,8 +179,12 @@ def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
         if error > 0.999 * least:
             break
         best, least = point, error
-    # A descent can stop a hair from a spread of 0, and drift where parameters are not identified.
-    tidy = Point(clock, best.noises, best.jumps * [1.0, 1.0, best.jumps[2] > 1e-9]).reclocked(surface, clock)
+    # The root of a spread² that is mere rounding is far from 0, so take 0 if it fits about as well.
+    if 0.0 < best.jumps[2] < 1e-5:
+        plain = best.descended(surface, 20, 1e-9, one_size=True)
+        if plain.error(surface) <= least * np.sqrt(1.0 + 9.0 / surface.years.size) + EXACT / 100:
+            best, least = plain, plain.error(surface)
+    tidy = best.reclocked(surface, clock)  # a descent drifts where parameters are not identified
     return tidy if tidy.error(surface) <= least * (1.0 + 1e-9) + EXACT / 100 else best
 
 

@@ -41,7 +41,9 @@ SPELLINGS = {
 _KNOWN = {"calls", "puts", *" ".join(SPELLINGS.values()).split()}
 # The Options Clearing Corporation's symbol: root, expiry, call or put, and the strike in thousandths.
 _SYMBOL = r"^\s*(?<root>[A-Z0-9.^]+?)\s*(?<y>\d\d)(?<m>\d\d)(?<d>\d\d)(?<right>[CP])(?<strike>\d{8})\s*$"
-_TITLE_DATE = re.compile(r"[^\W\d]{3,9}\.? \d\d?,? \d{4}|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|\d{4}-\d\d-\d\d")
+_TITLE_DATE = re.compile(
+    r"(?i)(?:date ?: ?)?([^\W\d]{3,9}\.? \d\d?,? \d{4}|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|\d{4}-\d\d-\d\d)"
+)
 
 
 def is_known(cell: str) -> bool:
@@ -120,9 +122,9 @@ def _title(table: Table) -> dict[str, Any]:
                 spots = np.array([both["point"][0], both["comma"][0]], float)
                 if (spots > 0).any():
                     title["spot"] = float(spots[spots > 0][0])
-        if day := _TITLE_DATE.search(" ".join(" ".join(row).split())):
+        if day := _TITLE_DATE.match(" ".join(" ".join(row).split())):
             try:
-                title["valuation_date"] = parse_date(day[0], "valuation_date")
+                title["valuation_date"] = parse_date(day[1], "valuation_date")
             except InputError:
                 continue  # words that only look like a date
     return title
