@@ -114,7 +114,7 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
     """E u(y + J) at each node.
 
     A jump of one size carries the kink at a barrier to somewhere between nodes, so rows are means around
-    their node, unless the jump's own spread smooths more than that.
+    their node, unless the jump's own spread smooths more than that, or it hardly leaves the node.
     """
     size, reach, s = y.size, POINTS // 2, trade.jump_spread
     kinks = (trade.lower_node * fineness, trade.upper_node * fineness) if trade.continuous else (0, size - 1)
@@ -128,7 +128,10 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
     offsets[0] = 0
     for i in range(size):
         low, high = y[max(i - reach, 0)], y[min(i + reach, size - 1)]
-        averaged[i] = reach <= i < size - reach and POINTS * s < high - low < _WIDE
+        spacing = (high - low) / POINTS
+        averaged[i] = POINTS <= i < size - POINTS and s < spacing < min(
+            4.0 * abs(trade.jump_mean) + 4.0 * s, _WIDE / POINTS
+        )
         firsts[i], last = _columns(
             y, _landing(trade, y, low if averaged[i] else y[i], high if averaged[i] else y[i])
         )
@@ -147,7 +150,7 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
         first, last = _expect(trade, y, kinks, rule, bases, y[sample] if sample < 0 else at[sample], row)
         for j in range(1 if sample < 0 else POINTS):
             i, share = (sample + size, 1.0) if sample < 0 else (nodes[sample] + j, shares[sample, j])
-            if share != 0.0 and (sample < 0 or y[i - reach] <= at[sample] <= y[i + reach]):
+            if share != 0.0:
                 totals[i] += share
                 entry = np.uint64(offsets[i] + first - firsts[i])
                 for column in range(np.uint64(last - first)):

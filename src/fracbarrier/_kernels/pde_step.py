@@ -20,7 +20,7 @@ from fracbarrier._kernels.types import Floats
 _OUTER, _PIVOT, _INNER, _CONCAVE, _SOURCE, _JUMPED = range(6)
 WORK_ROWS = 6
 _MOST_POLICIES = 30
-_MOST_SWEEPS = 60
+SWEEP_GAIN = 12.0  # sweeps go on until they have cut the error of the first guess by e to this power
 _ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
 
@@ -109,7 +109,7 @@ def implicit(
     """
     sweeps, rows = _MOST_POLICIES if step.cost != 0.0 else 1, known.shape[0]
     if step.chance > 0.0:
-        sweeps = min(math.ceil(14.0 / math.log1p(1.0 / step.chance)), _MOST_SWEEPS)
+        sweeps = math.ceil(SWEEP_GAIN / math.log1p(1.0 / step.chance))
     for n in range(rows - 1, -1, -1):
         source, values = known[n], out[n]
         if n + 1 < rows:

@@ -6,37 +6,54 @@
 
 import numpy as np
 
+from fracbarrier._base.errors import Remark
 from fracbarrier._engines import base
 from fracbarrier._engines.base import Engine, Request, Solution
 from fracbarrier._engines.pde.effort import Effort
 from fracbarrier._engines.pde.grid import Grid
 from fracbarrier._engines.pde.refine import refine, repeat
 from fracbarrier._kernels.threads import map_blocks
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.features import Feature, has
 from fracbarrier._models.problem import Problem
 
 _BLOCK = 256  # trades of the plainest kind at a time
+_HEAVY = {Feature.JUMPS: 15, Feature.NONLINEAR: 7, Feature.DEFAULT: 3}  # how much more these take
+_MOST_JUMPS = 100_000
 
 
-def _blocks(problem: Problem, features: Ints) -> list[tuple[Ints, Floats]]:
+def _blocks(problem: Problem, features: Ints, wanted: Mask) -> list[tuple[Ints, Floats]]:
     """Trades with equally many dates, in blocks that take about as long as each other."""
-    steady = np.flatnonzero(~has(features, Feature.DISCRETE))
-    blocks = []
-    for rows, dates in [(steady, np.empty((steady.size, 0))), *problem.terms.by_dates()]:
-        heavy = has(features[rows], Feature.JUMPS).any() * 15 + has(features[rows], Feature.DEFAULT).any() * 3
-        size = max(_BLOCK // ((1 + heavy) * (1 + (dates.shape[1] + problem.kinks.size) // 12)), 1)
+    steady, blocks = np.flatnonzero(~has(features, Feature.DISCRETE)), []
+    for group, times in [(steady, np.empty((steady.size, 0))), *problem.terms.by_dates()]:
+        rows, dates = group[wanted[group]], times[wanted[group]]
+        weight = 1 + sum(more for feature, more in _HEAVY.items() if has(features[rows], feature).any())
+        size = max(_BLOCK // (weight * (1 + (dates.shape[1] + problem.kinks.size) // 12)), 1)
         blocks += [(rows[k : k + size], dates[k : k + size]) for k in range(0, rows.size, size)]
     return blocks
 
 
-def solve(problem: Problem, request: Request) -> Solution:
-    blocks, nonlinear = _blocks(problem, request.features), has(request.features, Feature.NONLINEAR)
-    values, error, effort = (
-        np.empty((problem.size, 3)),
-        np.empty(problem.size),
-        np.empty(problem.size, np.int64),
+def _too_many_jumps(problem: Problem, rows: Ints) -> Remark:
+    counts = (problem.jumps.intensity * problem.expiry)[rows]
+    return Remark(
+        "error",
+        rows,
+        lambda k: (
+            f"jumps.intensity gives {counts[k]:,.0f} jumps by expiry, but engine pde takes at most "
+            f"{_MOST_JUMPS:,}. So many act as a diffusion: add their variance to sigma's instead"
+        ),
     )
+
+
+def solve(problem: Problem, request: Request) -> Solution:
+    possible = problem.jumps.intensity * problem.expiry <= _MOST_JUMPS
+    blocks, nonlinear = _blocks(problem, request.features, possible), has(request.features, Feature.NONLINEAR)
+    values, error, effort = (
+        np.zeros((problem.size, 3)),
+        np.zeros(problem.size),
+        np.zeros(problem.size, np.int64),
+    )
+    request.progress(np.count_nonzero(~possible))
 
     def work(block: slice) -> None:
         rows, dates = blocks[block.start]
@@ -47,10 +64,11 @@ def solve(problem: Problem, request: Request) -> Solution:
         request.progress(rows.size)
 
     map_blocks(work, len(blocks), 1)
-    value, once, twice = values.T
-    if not request.slopes:
-        return Solution(value, error, effort)
-    return Solution(value, error, effort, once / problem.start, (twice - once) / problem.start**2)
+    (value, once, twice), start = values.T, problem.start
+    delta, gamma = (once / start, (twice - once) / start**2) if request.slopes else (None, None)
+    return Solution(
+        value, error, effort, delta, gamma, remarks=[_too_many_jumps(problem, np.flatnonzero(~possible))]
+    )
 
 
 ENGINE = Engine("pde", solve, (base.MEMORY, base.RATE_FACTOR), tolerance=1e-6)

@@ -68,6 +68,29 @@ class Frame:
         return np.where(self.gates.present, self.gates.levels - self.at(self.shift, self.gates.opens), 0.0)
 
     @property
+    def always(self) -> Mask:
+        """Whether each gate is watched continuously, from today to expiry."""
+        always: Mask = (
+            self.continuous & (self.gates.opens == 0) & (self.gates.closes == self.problem.expiry[:, None])
+        )
+        return always
+
+    def comb(self, steps: Floats) -> Floats:
+        """The share of the payout that so many time steps can lose without a sign.
+
+        Jumps of nearly one size leave a comb of that pitch in the values, until diffusion blurs it. If it
+        drifts by more teeth than the steps can follow they damp it, and then all refinements agree without it.
+        """
+        jumps, expiry = self.problem.jumps, self.problem.expiry
+        count, pitch = jumps.intensity * expiry, np.maximum(np.abs(jumps.log_mean), 1e-100)
+        blur = self.cone.variance[:, -1] + count * jumps.spread**2
+        passing = np.abs(self.moves).sum(axis=1) + np.abs(jumps.drift - followed_drift(self.problem)) * expiry
+        phase = 2.0 * np.pi * np.minimum(passing / pitch, 1e9)
+        lost = -np.expm1(-0.004 * phase**4 / steps**3)
+        share: Floats = 0.2 / np.sqrt(count + 1.0) * np.exp(-2.0 * np.pi**2 * blur / pitch**2) * lost**4
+        return share * (count > 1.0)
+
+    @property
     def first_scale(self) -> Floats:
         """For each gate, the distance over which the chance of its first being hit varies."""
         distance = np.where(self.gates.present, self.barriers, np.inf)

@@ -14,6 +14,7 @@ from fracbarrier._engines.pde.timeline import Spans, Timeline, timeline_of
 from fracbarrier._kernels.pde_jumps import jump_matrix
 from fracbarrier._kernels.pde_march import march
 from fracbarrier._kernels.pde_payoff import at_expiry
+from fracbarrier._kernels.pde_step import SWEEP_GAIN
 from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 
@@ -75,15 +76,19 @@ class Grid:
             )
         return out[chosen]
 
+    @cached_property
+    def time_steps(self) -> Floats:
+        """Each trade's steps at a fineness of 1."""
+        return np.bincount(self.timeline.owner, self.timeline.steps, self.trades.size).astype(np.float64)
+
     def work(self, fineness: int, terms: Ints) -> Floats:
-        """About how many nodes each trade's implicit steps pass over."""
-        trades, timeline = self.trades, self.timeline
-        nodes = trades["cells"] * float(fineness)
-        steps = np.bincount(timeline.owner, timeline.steps, trades.size) * fineness
+        """About how long each trade takes, in passes of an implicit step over a node."""
+        trades = self.trades
+        nodes, steps = trades["cells"] * float(fineness), self.time_steps * fineness
+        chance = 0.3 * trades["intensity"] * self.frame.problem.expiry / steps
         reach = np.minimum(4.0 * trades["jump_spread"] / trades["width"][:, 0], 1.0)
-        each = np.where(
-            trades["intensity"] > 0, 8.0 + 0.15 * nodes * reach, np.where(trades["nonlinear"], 3.0, 1.0)
-        )
+        sweeps = 1.0 + SWEEP_GAIN / np.log1p(1.0 / np.maximum(chance, 1e-9))
+        each = np.where(chance > 0, sweeps * (2.5 + 0.02 * nodes * reach), 1.0 + 3.0 * trades["nonlinear"])
         work: Floats = 2.0 * steps * (nodes * each * (1 + trades["layered"]) * (1 + terms) + 30.0)
         return work
 

@@ -12,9 +12,9 @@ from fracbarrier._kernels.types import Floats, Ints
 
 _NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance of exp(-24)
 _HIGHEST = 250.0
-_MARGIN = 2  # cells beyond a barrier
+_MARGIN = 3  # cells beyond a barrier
 _STEP_FOCUS = 1e-4  # how much narrower the mesh is where the nonlinear equation starts from a step
-TUNE = dict(bulk=2.0, travel=0.8, barrier=0.8, strike=0.5, bw=1.0)
+TUNE = dict(bulk=2.5, travel=1.0, barrier=0.8, strike=0.5, bw=0.7, jp=0.7, cap=30)
 
 
 def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
@@ -29,8 +29,7 @@ def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
     _foci(frame, trades, barriers, (low, high))
 
     # Nothing happens beyond a barrier that is always watched, unless the touched layer is solved.
-    always = frame.gates.cover(np.zeros((trades.size, 1)), frame.problem.expiry[:, None])[..., 0]
-    always &= frame.continuous & ~trades["layered"][:, None]
+    always = frame.always & ~trades["layered"][:, None]
     trades["grows"] &= ~always[:, 1]
     ends = np.where(always, barriers, np.column_stack([low, high]))
     present = frame.gates.present
@@ -94,7 +93,9 @@ def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Flo
     whole = np.sqrt(cone.variance[:, -1] + jumps.intensity * problem.expiry * jump_variance)
     grain = np.sqrt(frame.grain[:, -1])
     centre[:, 0], width[:, 0] = cone.carry[:, -1] - frame.shift[:, -1], 2.0 * np.minimum(whole, 2.0)
-    weight[:, 0] = (TUNE["bulk"] + 0.5 * np.minimum(whole, 6.0)) * np.minimum(whole / grain, 30.0) ** 0.7
+    weight[:, 0] = (TUNE["bulk"] + 0.5 * np.minimum(whole, 6.0)) * np.minimum(
+        whole / grain, TUNE["cap"]
+    ) ** TUNE["jp"]
 
     path = np.cumsum(frame.moves, axis=1)
     least, most = np.minimum(path.min(axis=1), 0.0), np.maximum(path.max(axis=1), 0.0)

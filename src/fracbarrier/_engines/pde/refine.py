@@ -13,8 +13,10 @@ from fracbarrier._kernels.types import Floats, Ints, Mask
 FINENESS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 _FIRST_LEVEL = 3  # the first whose error can be judged
 _MOST_WORK = 3e8  # of one level: a second or two
-_TERMS = (1, 2, 4, 6, 9, 13, 19, 28, 42, 63, 94)
+_TERMS = (0, 2, 4, 6, 9, 13, 19, 28, 42, 63, 94)
 _TERMS_FINENESS = 4
+_SLOPE_LEVELS = 4  # that delta and gamma may take beyond the value's
+_HOPELESS = 100.0  # slopes in more doubt than this are left empty
 
 
 @dataclass(frozen=True)
@@ -42,25 +44,38 @@ def extrapolated(found: Floats, level: int, powers: tuple[int, ...]) -> Floats:
     return total
 
 
-def estimate(found: Floats, level: int) -> tuple[Floats, Floats]:
-    """The best values from the levels up to this one, and bounds on their errors."""
-    best, before, earlier = (extrapolated(found, level - k, (2, 4)) for k in range(3))
-    return best, np.abs(best - before) + 0.05 * np.abs(before - earlier)
+def _best(found: Floats, level: int, nonlinear: Mask) -> Floats:
+    """Where gamma changes sign between nodes, errors beyond the second order form no series."""
+    return np.where(nonlinear[:, None], extrapolated(found, level, (2,)), extrapolated(found, level, (2, 4)))
+
+
+def _estimate(found: Floats, level: int, nonlinear: Mask) -> tuple[Floats, Floats]:
+    """The best values from the levels up to this one, and bounds on their errors.
+
+    Two extrapolations can agree by chance. So the change before theirs counts too, and so does a share
+    of the last correction, which stands for the small error of third order in the time steps.
+    """
+    best, before, earlier = (_best(found, level - k, nonlinear) for k in range(3))
+    older, share = np.where(nonlinear, [[1.0], [1.2]], [[0.2], [0.04]])[..., None]
+    guards = older * np.abs(before - earlier) + share / FINENESS[level] * np.abs(best - found[level])
+    return best, 1.5 * np.abs(best - before) + guards
 
 
 def _terms_needed(grid: Grid, tolerance: Floats) -> tuple[Ints, Floats]:
     """How far to expand the default factor, and the error that leaves. A coarse grid is enough to tell."""
-    pending, size = grid.coupled, grid.trades.size
-    terms, error, value, change = np.zeros(size, np.int64), np.zeros(size), np.zeros(size), np.zeros(size)
-    for k, count in enumerate((0, *_TERMS)):
+    pending, terms = grid.coupled, np.zeros(grid.trades.size, np.int64)
+    error, value, change = np.zeros((3, terms.size))
+    for k, count in enumerate(_TERMS):
+        if k > 2:
+            pending &= (error > 0.25 * tolerance) & (grid.work(_TERMS_FINENESS, terms) < 0.2 * _MOST_WORK)
         if not pending.any():
             break
         terms[pending] = count
         fresh = grid.solve(pending, _TERMS_FINENESS, terms)[:, 0]
         step = np.abs(fresh - value[pending])
-        error[pending], value[pending], change[pending] = step + 0.05 * change[pending], fresh, step
-        if k >= 2:
-            pending &= error > 0.25 * tolerance
+        # A long series falls slowly, so its last changes say less about what is left.
+        error[pending] = (1.0 + count / 20.0) * (step + min(count / 30.0, 1.0) * change[pending])
+        value[pending], change[pending] = fresh, step
     return terms, error
 
 
@@ -75,35 +90,41 @@ def _size(grid: Grid) -> Floats:
 
 def refine(grid: Grid, tolerance: Floats, slopes: bool) -> Refined:
     """Refine each trade until its error is within the tolerance, or its next level would take too long."""
-    size = grid.trades.size
+    size, payout = grid.trades.size, _size(grid)
     terms, floor = _terms_needed(grid, tolerance)
-    floor += LOST * _size(grid)
+    floor += LOST * payout
     wanted = np.maximum(tolerance - floor, 0.5 * floor)
     found, values = np.zeros((len(FINENESS), size, 3)), np.zeros((size, 3))
     error, levels = np.zeros(size), np.zeros(size, np.int64)
     pending, unsure = np.ones(size, bool), np.ones(size, bool)
     for level, fineness in enumerate(FINENESS):
-        if level > _FIRST_LEVEL:
+        if level > _FIRST_LEVEL and pending.any():
             pending &= grid.work(fineness, terms) <= _MOST_WORK
         if not pending.any():
             break
         found[level, pending] = grid.solve(pending, fineness, terms)
         if level < _FIRST_LEVEL:
             continue
-        best, errors = estimate(found, level)
+        best, errors = _estimate(found, level, grid.frame.nonlinear)
+        if grid.trades["intensity"].any():
+            errors[:, 0] += payout * grid.frame.comb(grid.time_steps * fineness)
         fresh = pending & unsure  # the value does not depend on whether slopes are asked for
         values[fresh, 0], error[fresh], levels[fresh] = best[fresh, 0], errors[fresh, 0], level
-        values[pending, 1:] = best[pending, 1:]
-        unsure &= ~(error <= wanted)
-        pending &= unsure | (slopes & _rough(best, errors, tolerance))
+        unsure &= error > wanted
+        if slopes:
+            doubt = _doubt(best, errors, tolerance)
+            values[pending, 1:] = np.where(doubt[pending, None] < _HOPELESS, best[pending, 1:], np.nan)
+            pending &= unsure | ((doubt > 1.0) & (level < levels + _SLOPE_LEVELS))
+        else:
+            pending &= unsure
     return Refined(values, error + floor, grid.effort(levels, terms))
 
 
-def _rough(best: Floats, errors: Floats, tolerance: Floats) -> Mask:
-    """Whether delta or gamma is still unsure."""
+def _doubt(best: Floats, errors: Floats, tolerance: Floats) -> Floats:
+    """The errors of delta and gamma, as a multiple of what is aimed at."""
     greeks = np.column_stack([best[:, 1], best[:, 2] - best[:, 1]])
-    rough: Mask = (errors[:, 1:] > 1e-4 * np.abs(greeks) + 10.0 * tolerance[:, None]).any(axis=1)
-    return rough
+    doubt: Floats = (errors[:, 1:] / (1e-4 * np.abs(greeks) + 10.0 * tolerance[:, None])).max(axis=1)
+    return doubt
 
 
 def repeat(grid: Grid, effort: Effort) -> Refined:
@@ -115,5 +136,5 @@ def repeat(grid: Grid, effort: Effort) -> Refined:
         if (rows := (level <= levels) & (level >= levels - 2)).any():
             found[level, rows] = grid.solve(rows, fineness, terms)
         if (rows := levels == level).any():
-            values[rows] = extrapolated(found, level, (2, 4))[rows]
+            values[rows] = _best(found, level, grid.frame.nonlinear)[rows]
     return Refined(values, np.zeros(size), effort)

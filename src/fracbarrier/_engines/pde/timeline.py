@@ -20,9 +20,8 @@ from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 
 _MOST_DRIFT_STEPS = 60.0
-_MOST_JUMP_STEPS = 4000.0
 TUNE = dict(
-    base=1.5, win=1.0, root=1.0, log=0.4, travel=0.8, grade=1.0, ngrade=2.0, sgrade=6.0, least=2, jump=0.3
+    base=1.5, win=1.0, root=1.0, log=0.4, travel=0.8, grade=2.0, ngrade=3.0, sgrade=6.0, least=2, jump=1.0
 )
 
 
@@ -106,7 +105,8 @@ def _need(frame: Frame) -> Floats:
     )
     crossed = running(np.abs(frame.moves) / np.sqrt(frame.grain[:, 1:] + 0.1 * floor))
     need += crossed * np.minimum(TUNE["travel"], _MOST_DRIFT_STEPS / np.maximum(crossed[:, -1:], 1.0))
-    need += np.minimum(TUNE["jump"] * problem.jumps.intensity[:, None], _MOST_JUMP_STEPS / expiry) * t
+    count = problem.jumps.intensity[:, None] * expiry
+    need += TUNE["jump"] * count / np.sqrt(count + 10.0) * t / expiry
     if frame.continuous:
         inside = gates.cover(t[:, :-1], t[:, 1:]).any(axis=1)
         for clock, power, steps in ((variance, 1.0, TUNE["win"]), (t, 0.5, TUNE["root"])):
@@ -127,11 +127,11 @@ def timeline_of(frame: Frame, frozen: Ints | None) -> tuple[Timeline, Ints]:
     # Pieces end at the events, where values break, and at the other times that a step must not straddle.
     costly = np.zeros(problem.size, bool) if problem.costs is None else problem.costs.cost > 0
     dates = frame.dates * gates.cover(frame.dates, frame.dates).any(axis=1)
-    events = np.concatenate([expiry, gates.closes, dates], axis=1)
+    events = np.concatenate([expiry, gates.closes, gates.opens, dates], axis=1)
     kinks = (
         np.minimum(problem.kinks, expiry) * (costly | (frame.continuous & gates.present.any(axis=1)))[:, None]
     )
-    stops = np.concatenate([0.0 * expiry, events, gates.opens, kinks], axis=1)
+    stops = np.concatenate([0.0 * expiry, events, kinks], axis=1)
     order = np.argsort(stops, axis=1)
     stops, breaks = stops[rows, order], (order >= 1) & (order <= events.shape[1])
     following = np.minimum.accumulate(np.where(breaks, stops, expiry)[:, ::-1], axis=1)[:, ::-1]
