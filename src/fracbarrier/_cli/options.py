@@ -14,7 +14,6 @@ from fracbarrier._base.trades import Trades
 from fracbarrier._pricing.evaluate import faults
 
 F = TypeVar("F", bound=Callable[..., Any])
-Decorator = Callable[[F], F]
 
 FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 # What a book or a market file says beside the catalogue's fields.
@@ -55,7 +54,7 @@ def _keyword(name: str) -> str:
     return name.replace(".", "__")
 
 
-def _option(field: Field) -> Decorator[F]:
+def _option(field: Field) -> Callable[[F], F]:
     text = field.help.replace("`", "")
     if isinstance(field, Flag):
         return click.option(
@@ -72,7 +71,7 @@ def _option(field: Field) -> Decorator[F]:
 
 def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = _SETTINGS) -> Callable[[F], F]:
     """Add a flag for each named field and setting. The command gets them as text, in `**flags`."""
-    options: list[Decorator[F]] = [
+    options: list[Callable[[Any], Any]] = [
         click.option("--" + name.replace("_", "-"), name, metavar="TEXT", help=_SETTINGS[name] + ".")
         for name in settings
     ]

@@ -71,6 +71,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         chain = quadrature.solve(
             problem.take(rows), Request(request.features[rows], tolerance, effort=frozen)
         )
+        assert chain.effort is not None
         value[rows], effort[rows] = chain.value, chain.effort
     request.progress(problem.size)
     return Solution(value, np.zeros(problem.size), effort, remarks=remarks)

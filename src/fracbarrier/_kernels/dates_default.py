@@ -41,11 +41,11 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 @routine
 def _paid_share(solvency: float, credit: Floats) -> float:
-    s = credit[RESIDUAL]
+    s, recovery = float(credit[RESIDUAL]), float(credit[RECOVERY])
     d = solvency / s
     if d + s > 0.0:
-        return ndtr(d) + credit[RECOVERY] * exp(-0.5 * d * d) * mills(d + s)
-    return ndtr(d) + credit[RECOVERY] * exp(solvency + 0.5 * s * s) * ndtr(-d - s)
+        return ndtr(d) + recovery * exp(-0.5 * d * d) * mills(d + s)
+    return ndtr(d) + recovery * exp(solvency + 0.5 * s * s) * ndtr(-d - s)
 
 
 @routine

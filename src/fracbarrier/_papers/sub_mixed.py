@@ -78,8 +78,8 @@ class Recomputation:
             plot.plot(across[1], exact[k], color=colour, label=f"{lines[0]} {lines[1][k]:g}")
             plot.plot(across[1], published[k], color=colour, linestyle="--")
         styles = [
-            Line2D([], [], color="0.3", linestyle=s, label=name)
-            for s, name in (("-", "exact"), ("--", "published"))
+            Line2D([], [], color="0.3", dashes=dashes, label=name)
+            for dashes, name in (((), "exact"), ((4, 2), "published"))
         ]
         figure.legend(
             handles=[*plot.get_legend_handles_labels()[0][::-1], *styles],

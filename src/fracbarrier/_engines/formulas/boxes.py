@@ -93,7 +93,8 @@ class Box:
 
     def worth(self, tolerance: float, seed: int, blocks: int | None) -> tuple[float, float, int]:
         """The value, three standard errors, and the blocks of points used, which `blocks` fixes if given."""
-        factor = np.linalg.cholesky(self.covariance + np.diag(1e-12 * np.diag(self.covariance) + 1e-30))
+        nudged = self.covariance + np.diag(1e-12 * np.diag(self.covariance) + 1e-30)  # it can be singular
+        factor = np.linalg.cholesky(nudged).astype(np.float64)
         streams = np.random.default_rng(seed).spawn(_SCRAMBLES)
         sequences = [qmc.Sobol(self.low.size, rng=stream) for stream in streams]
         sums, done = np.zeros(_SCRAMBLES), 0

@@ -25,11 +25,14 @@ def bivariate_normal(h: Floats, k: Floats, correlation: Floats) -> Floats:
     slack = side - correlation  # k - r h is taken from this, which is exact near r = ±1
 
     def wedge(a: Floats, b: Floats) -> Floats:
-        result: Floats = 0.5 * ndtr(a) - owens_t(a, (b - side * a + slack * a) / (a * np.maximum(spread, 1e-150)))
+        result: Floats = 0.5 * ndtr(a) - owens_t(
+            a, (b - side * a + slack * a) / (a * np.maximum(spread, 1e-150))
+        )
         return result
 
     total = wedge(h, k) + wedge(k, h) - 0.5 * ((h < 0) != (k < 0))
-    return np.clip(total, 0.0, ndtr(np.minimum(h, k)))
+    chance: Floats = np.clip(total, 0.0, ndtr(np.minimum(h, k)))
+    return chance
 
 
 def _small_bivariate(h: Floats, k: Floats, correlation: Floats) -> Floats:
@@ -52,7 +55,11 @@ def _small_bivariate(h: Floats, k: Floats, correlation: Floats) -> Floats:
 
 def vulnerable(terms: Terms, moments: Moments, credit: Credit, slopes: bool = False) -> Floats:
     """Exact for contracts without a barrier."""
-    assert moments.log_assets is not None and moments.assets_variance is not None and moments.covariance is not None
+    assert (
+        moments.log_assets is not None
+        and moments.assets_variance is not None
+        and moments.covariance is not None
+    )
     s = np.sqrt(np.maximum(moments.variance, LEAST_VARIANCE))
     t = np.sqrt(np.maximum(moments.assets_variance, LEAST_VARIANCE))
     correlation = np.clip(moments.covariance / (s * t), -1.0, 1.0)
@@ -78,7 +85,10 @@ def vulnerable(terms: Terms, moments: Moments, credit: Credit, slopes: bool = Fa
         edges = _edges(h, k, r, amount, exponent + boost)
         rounding = (8.0 + np.abs(exponent)) * np.abs(size) * np.where(deep, 1e4, 1.0)
         out[0] += size * chance
-        out[1] += EPS * (rounding + 4.0 * (np.abs(edges[0]) / s + np.abs(edges[1]) * (1.0 + np.abs(solvency * t).clip(max=1e3)) / t))
+        out[1] += EPS * (
+            rounding
+            + 4.0 * (np.abs(edges[0]) / s + np.abs(edges[1]) * (1.0 + np.abs(solvency * t).clip(max=1e3)) / t)
+        )
         if slopes:
             _add_slopes(out, size * chance, edges, (by_price, by_assets), (terms.sign / s, side / t))
     return out
@@ -87,14 +97,22 @@ def vulnerable(terms: Terms, moments: Moments, credit: Credit, slopes: bool = Fa
 def _edges(h: Floats, k: Floats, r: Floats, amount: Floats, exponent: Floats) -> tuple[Floats, ...]:
     """The derivatives of amount exp(exponent) P(X < h, Y < k) by h, k, hh, kk and hk."""
     spread = np.sqrt(np.maximum(1.0 - r * r, 1e-100))
-    at_h = amount * np.exp(np.minimum(exponent - 0.5 * h * h + log_ndtr((k - r * h) / spread), 600.0)) / ROOT_TWO_PI
+    at_h = (
+        amount
+        * np.exp(np.minimum(exponent - 0.5 * h * h + log_ndtr((k - r * h) / spread), 600.0))
+        / ROOT_TWO_PI
+    )
     at_k = amount * np.exp(exponent - 0.5 * k * k) * ndtr((h - r * k) / spread) / ROOT_TWO_PI
     corner = amount * np.exp(exponent - 0.5 * (k * k + ((h - r * k) / spread) ** 2)) / (2.0 * np.pi * spread)
     return at_h, at_k, -h * at_h - r * corner, -k * at_k - r * corner, corner
 
 
 def _add_slopes(
-    out: Floats, value: Floats, edges: tuple[Floats, ...], powers: tuple[int, int], rates: tuple[Floats, Floats]
+    out: Floats,
+    value: Floats,
+    edges: tuple[Floats, ...],
+    powers: tuple[int, int],
+    rates: tuple[Floats, Floats],
 ) -> None:
     """One term's derivatives. It is proportional to X^p V^q, and h and k move at these rates with ln X and ln V."""
     (p, q), (a, b) = powers, rates
