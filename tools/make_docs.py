@@ -76,7 +76,8 @@ def engines():
     undefined = "".join(f"- {refusal.what}.\n" for refusal in UNDEFINED)
     return (
         f"{table(['Trade', *(f'`{name}`' for name in NAMES)], rows)}\n"
-        f"{table(['Engine', 'Refuses, by name'], refusals)}\nEvery engine refuses what is not defined:\n\n{undefined}"
+        f"{table(['Engine', 'Refuses, by name'], refusals)}\n"
+        f"Every engine refuses what is not defined:\n\n{undefined}"
     )
 
 

@@ -183,7 +183,7 @@ def dates_in(years: Any, per_year: Any) -> Any:
 
 @dataclass(frozen=True)
 class Choice(Field):
-    """One of a few words. A batch holds a `per_row` choice as positions in `options`, any other as the word."""
+    """One of a few words. A batch holds the word, or for a `per_row` choice its place in `options`."""
 
     options: tuple[str, ...] = ()
     aliases: dict[str, str] = field(default_factory=dict)

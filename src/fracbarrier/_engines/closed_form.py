@@ -54,11 +54,13 @@ def _block(problem: Problem, slopes: bool) -> Floats:
     moments = Moments.of(problem)
     out = formula(problem, moments, slopes)
     if problem.short_rate:
-        # The variance and the bond's exponent come from quadrature rules, and a price moves no faster than this.
+        # The variance and the bond's exponent come from quadrature rules, whose errors move the price.
         slip = 2e-13 * (moments.variance + problem.convexity)
         if problem.costs:
             slip += np.abs(cost_variance(problem) - cost_variance(problem, 48))
-        sizes = problem.spot * np.abs(problem.terms.asset) + np.abs(problem.terms.cash) * np.exp(-moments.discount)
+        sizes = problem.spot * np.abs(problem.terms.asset) + np.abs(problem.terms.cash) * np.exp(
+            -moments.discount
+        )
         out[ERROR] += slip * (np.abs(out[VALUE]) + sizes / np.sqrt(np.maximum(moments.variance, 1e-30)))
     return out
 
@@ -85,7 +87,7 @@ ENGINE = Engine(
         base.NONLINEAR,
         Refusal(Feature.BARRIER | Feature.DEFAULT, "a barrier with default"),
         Refusal(Feature.WINDOW, "a barrier that is live in a window only"),
-        Refusal(Feature.CURVED, "a barrier where carry is not proportional to variance: images are not exact there"),
+        Refusal(Feature.CURVED, "a barrier where carry is not proportional to variance"),
         Refusal(Feature.CURVED_HIT, "cash paid at hit where discounting is not proportional to variance"),
     ),
     tolerance=1e-6,  # it works to rounding error, and warns only where extreme inputs make that this large

@@ -37,7 +37,10 @@ def _by_boxes(problem: Problem, request: Request, value: Floats, effort: Ints) -
     def work(job: slice) -> Remark | None:
         row, dates = jobs[job.start]
         if dates.size > MOST_DATES:
-            text = f"monitoring has {dates.size:,} dates, but engine published takes {MOST_DATES} at most under pathwise dynamics. Use auto"
+            text = (
+                f"monitoring has {dates.size:,} dates, but engine published takes {MOST_DATES} at most "
+                "under pathwise dynamics. Use auto"
+            )
             return Remark("error", np.array([row]), text)
         box, tolerance = Box.of(problem.take(np.array([row])), dates), request.tolerance[row]
         frozen = None if request.effort is None else max(int(request.effort[row]), 1)
@@ -45,7 +48,7 @@ def _by_boxes(problem: Problem, request: Request, value: Floats, effort: Ints) -
         value[row] = value[row] - knock_out if problem.terms.knock_in[row] else knock_out
         if error <= tolerance or frozen:
             return None
-        text = f"the formula's normal probabilities are good to {error:.2g} here. Loosen tolerance to accept that"
+        text = f"the formula's probabilities are good to {error:.2g} here. Loosen tolerance to accept that"
         return Remark("warning", np.array([row]), text)
 
     return [remark for remark in map_blocks(work, len(jobs), 1) if remark]

@@ -62,7 +62,7 @@ def _claims(
     count: int,
     out: Floats,
 ) -> None:
-    """What a stage pays that its grid does not hold: cash on its earlier dates, and all that is due at expiry."""
+    """What a stage pays beside its grid: cash on its earlier dates, and all that is due at expiry."""
     first, last = int(table[g, FIRST]), int(table[g + 1, FIRST]) - 1
     final = last + 1 == totals.shape[1]
     for k in range(first, last + final):

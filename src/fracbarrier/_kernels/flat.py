@@ -46,7 +46,7 @@ def _set_horizon(work: Floats, i: int, years: float) -> None:
 
 @routine
 def _prepare(work: Floats, count: int, rebate_at_hit: bool) -> None:
-    """Kinds are 0 for no barrier, then down-out, down-in, up-out and up-in. Rights are 0 for a call, 1 for a put."""
+    """Kinds are none, down-out, down-in, up-out and up-in. Rights are call and put."""
     for i in range(count):
         kind, sign = work[_KIND + i], 1.0 - 2.0 * work[_RIGHT + i]
         knock_in = (kind == 2.0) | (kind == 4.0)

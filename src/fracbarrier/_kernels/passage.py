@@ -21,7 +21,7 @@ from fracbarrier._kernels.types import Floats, Ints
 # Their rates are multiplied by the node's weight.
 VARIANCE, SHIFT, VARIANCE_STEP, SHIFT_STEP, DISCOUNT = range(5)
 # The columns of a trade. LOWER, UPPER and STRIKE are logs over the start, less the shift until the barrier
-# goes live, when the variance is BEFORE. A hit gains AT_HIT then, and today's AT_END; and it gains the payoff,
+# goes live, when the variance is BEFORE. A hit gains AT_HIT then, and today's AT_END; and the payoff,
 # whose parts are worth ASSET, for a price at the strike, and CASH today.
 LOWER, UPPER, STRIKE, BEFORE, SIGN, ASSET, CASH, AT_HIT, AT_END = range(9)
 LIVE_VARIANCE, LIVE_SHIFT, FINAL_VARIANCE, FINAL_SHIFT = range(9, 13)

@@ -103,7 +103,8 @@ class VolCurve:
         totals = np.multiply(at, np.square(levels))
         for j in np.flatnonzero(np.diff(totals) < -1e-14 * totals[1:]):
             raise InputError(
-                f"sigma's total variance falls from {totals[j]:.6g} at expiry {at[j]:g} to {totals[j + 1]:.6g} "
+                f"sigma's total variance falls from {totals[j]:.6g} at expiry {at[j]:g} "
+                f"to {totals[j + 1]:.6g} "
                 f"at expiry {at[j + 1]:g}, which is an arbitrage. The volatility at {at[j + 1]:g} must be "
                 f"at least {np.sqrt(totals[j] / at[j + 1]):.6g}"
             )

@@ -49,9 +49,9 @@ def ill_posed(problem: Problem, features: Ints) -> Iterator[Remark]:
             interval = costs.interval[row] * leland[row] ** (1.0 / least) * 1.01
         longer = f", or raise hedging.interval to {interval:.3g} or more" if interval < 200 else ""
         return (
-            f"hedging.cost is {costs.cost[row]:.6g}, which gives a Leland number of {leland[row]:.3g}; at 1 or "
-            f"more this price is ill-posed. Lower hedging.cost to {0.99 * costs.cost[row] / leland[row]:.3g} or "
-            f"less{longer}"
+            f"hedging.cost is {costs.cost[row]:.6g}, which gives a Leland number of {leland[row]:.3g}; "
+            "at 1 or more this price is ill-posed. "
+            f"Lower hedging.cost to {0.99 * costs.cost[row] / leland[row]:.3g} or less{longer}"
         )
 
     if rows.size:

@@ -85,7 +85,7 @@ class Driver(Columns):
         return result
 
     def bond_moments(self, t: Floats, maturity: Floats, reversion: Floats) -> Floats:
-        """∫₀ᵗ b dw and ∫₀ᵗ b² dw, stacked, where b(s) is the sensitivity at s of the bond to the short rate."""
+        """∫₀ᵗ b dw and ∫₀ᵗ b² dw, stacked, where b(s) is the bond's sensitivity at s to the short rate."""
         out = np.empty((2, *_nodes(t).shape))
         clocks.bond_moments(_nodes(t), maturity, reversion, self.power, self.age, out)
         moments: Floats = out.reshape(2, *t.shape) * against(self.weight, t)

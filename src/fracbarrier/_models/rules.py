@@ -48,14 +48,16 @@ def noise_faults(trades: Trades) -> Iterator[Remark]:
             others = ", ".join(other for other in NOISES if name not in unused_fields(other))
             yield from trades.remark(
                 name in HURST_OF.values() or trades.get(name) != 0,
-                f"{name} is given, but model {model} lacks that noise. Remove it, or set model to one of {others}",
+                f"{name} is given, but model {model} lacks that noise. "
+                f"Remove it, or set model to one of {others}",
             )
     if trades.get("dynamics") == "pathwise":
         yield from trades.remark(
             trades.get("age") > 0,
             lambda row: (
                 f"age is {trades.number('age', row):.12g}, but pathwise dynamics need age 0: the future of a "
-                "noise with memory depends on its past, which is not given. Set age to 0, or dynamics to markov"
+                "noise with memory depends on its past, which is not given. "
+                "Set age to 0, or dynamics to markov"
             ),
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracbarrier._base.catalogue import FIELDS
+from fracbarrier._base.display import Displayed
 from fracbarrier._base.errors import AccuracyWarning, InputError, at_index, raise_first
 from fracbarrier._base.trades import Trades
 from fracbarrier._contracts.contracts import Contract
@@ -23,7 +24,7 @@ from fracbarrier._pricing.outcome import Outcome
 
 
 @dataclass(frozen=True)
-class Price:
+class Price(Displayed):
     """The price of one contract: floats for scalar inputs, and otherwise arrays of the broadcast shape.
 
     `error` bounds the numerical error of `value`, and is None under `published`. `default_free` and

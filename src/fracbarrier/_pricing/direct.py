@@ -18,7 +18,18 @@ from fracbarrier._kernels.types import Floats
 
 DAY = 1.0 / 365.0
 _BLOCK = 32_768
-_COLUMNS = ("spot", "strike", "barrier", "expiry", "rebate", "rate", "dividend_yield", "sigma", "type", "right")
+_COLUMNS = (
+    "spot",
+    "strike",
+    "barrier",
+    "expiry",
+    "rebate",
+    "rate",
+    "dividend_yield",
+    "sigma",
+    "type",
+    "right",
+)
 _KNOWN = frozenset({*_COLUMNS, "model", "rebate_at", "engine"})
 _NEEDED = frozenset({"spot", "strike", "rate", "sigma"})
 
@@ -32,8 +43,10 @@ def _nothing(dtype: type) -> Any:
 _NO_NUMBERS, _NO_CODES = (_nothing(np.float64),) * NUMBERS, (_nothing(np.int8),) * CODES
 
 
-def price_directly(values: dict[str, Any], greeks: bool = False) -> tuple[Floats, tuple[int, ...], int] | None:
-    """For checked fields: `price_flat`'s rows, the shape, and how many are NaN. None if this way does not apply."""
+def price_directly(
+    values: dict[str, Any], greeks: bool = False
+) -> tuple[Floats, tuple[int, ...], int] | None:
+    """For checked fields: `price_flat`'s rows, the shape, and how many are NaN; or None."""
     if not (_NEEDED <= values.keys() <= _KNOWN and values.get("engine", "auto") in ("auto", "closed-form")):
         return None
     rebate_at = values.get("rebate_at", 0)

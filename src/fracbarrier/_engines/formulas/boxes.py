@@ -40,7 +40,7 @@ def joint_law(problem: Problem, times: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Box:
-    """Where one trade's log-prices must lie, that at expiry first, for it to pay `asset * exp(x) + cash`, in today's money."""
+    """Where a trade's log-prices must lie for it to pay `asset * exp(x) + cash` today. Expiry is first."""
 
     mean: Floats
     covariance: Floats

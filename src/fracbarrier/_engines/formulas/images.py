@@ -42,7 +42,11 @@ def _single(terms: Terms, moments: Moments, slopes: bool) -> Floats:
     for row, column in zip(inputs, columns, strict=True):
         row[:] = column
     out = blank(down.size, slopes)
-    map_blocks(lambda rows: images.price_images(inputs, rows.start, rows.stop, out[: images.OUTPUTS]), down.size, 8192)
+    map_blocks(
+        lambda rows: images.price_images(inputs, rows.start, rows.stop, out[: images.OUTPUTS]),
+        down.size,
+        8192,
+    )
     return out
 
 

@@ -9,8 +9,8 @@ from fracbarrier._kernels.types import Floats
 from fracbarrier._models.costs import cost_variance
 from fracbarrier._models.problem import Problem
 
-# A formula returns rows of value and error. With slopes it goes on with the derivatives by ln(start), once and
-# twice, and then by each further field of `Moments`, in order.
+# A formula returns rows of value and error. With slopes it goes on with the derivatives by ln(start), once
+# and twice, and then by each further field of `Moments`, in order.
 VALUE, ERROR, BY_LOG, BY_LOG_TWICE = range(4)
 SLOPE_ROWS = 10
 
@@ -33,7 +33,11 @@ class Moments(Columns):
         variance, discount = problem.variance(expiry), problem.discount(expiry)
         if problem.costs:
             variance = np.maximum(variance + cost_variance(problem), 0.0)
-        credit = (np.log(problem.credit.assets) + discount, *problem.credit_moments(expiry)) if problem.credit else ()
+        credit = (
+            (np.log(problem.credit.assets) + discount, *problem.credit_moments(expiry))
+            if problem.credit
+            else ()
+        )
         return cls(problem.start, problem.carry(expiry), variance, discount, *credit)
 
     def change(self, other: "Moments", slopes: Floats) -> Floats:

@@ -114,7 +114,7 @@ def _add_slopes(
     powers: tuple[int, int],
     rates: tuple[Floats, Floats],
 ) -> None:
-    """One term's derivatives. It is proportional to X^p V^q, and h and k move at these rates with ln X and ln V."""
+    """The derivatives of a term in X^p V^q, whose h and k move at these rates with ln X and ln V."""
     (p, q), (a, b) = powers, rates
     by_x, by_y = p * value + a * edges[0], q * value + b * edges[1]
     by_xx = p * (by_x + a * edges[0]) + a * a * edges[2]
