@@ -184,6 +184,11 @@ def test_bad_cell_fails_its_own_row(tmp_path, name, cell):
     assert str(result[name][1]) == cell
 
 
+def test_date_that_contradicts_the_flag_is_refused(tmp_path):
+    result = fb.price_book(book_of(tmp_path, expiry="13/04/2027"), valuation_date=TODAY, date_order="mdy")
+    assert "the order of dates is mdy" in result["message"][0]
+
+
 def test_not_applicable_is_empty_where_the_trade_lacks_the_term(tmp_path):
     result = fb.price_book(book_of(tmp_path, barrier=["-", "N/A"], hurst="NA", rebate="n/a"))
     assert result["status"].to_list() == ["ok", "ok"]
@@ -212,7 +217,7 @@ def test_ordinary_columns_pass_through(tmp_path):
     names = """desk trader book source expected within notes price date trade_date name comment portfolio
         strategy bid ask implied_vol premium side state style region sector account client ref isin
         ticker case note tag tags page rating underlying_id counterparty_id trade_id
-        x_dividend_yeild maturity volume mark cost label group entity broker"""
+        d_spot x_dividend_yeild maturity volume mark cost label group entity broker"""
     own = dict.fromkeys(names.split(), "0012")
     result = fb.price_book(book_of(tmp_path, **own))
     assert result.select(list(own)).row(0, named=True) == own

@@ -110,7 +110,7 @@ def mutated(data, rng):
 
 
 def read_and_write(book, market, folder, suffix="csv"):
-    """All of `price` but the engines. Whatever is read must be whole: each row is in one batch or has failed."""
+    """All of `price` but the engines. Each row is in one batch or has failed."""
     with suppress(fb.InputError):
         loaded = load_book(book, market)
 

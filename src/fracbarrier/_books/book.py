@@ -85,7 +85,7 @@ class Book:
         texts, codes = self._names.get(name, ([""], np.zeros(self.size, np.intp)))
         market = self.opened.market
         find = {"underlying": market.underlying_named, "counterparty": market.counterparty_named}
-        spelt = [find.get(name, str.upper)(text) or text or None for text in texts]
+        spelt = [find.get(name, _currency)(text) or text or None for text in texts]
         own = pl.Series(name, spelt, pl.String).gather(codes)
         return own.fill_null(_shared_words(word)) if (word := self._words.get(name)) else own
 
@@ -159,6 +159,11 @@ class Book:
         )
         texts = said.select(pl.when("failed").then(place).otherwise(pl.lit("")) + pl.col("text")).to_series()
         return status, message.scatter(rows, texts)
+
+
+def _currency(text: str) -> str:
+    """`usd` is `USD`, but `GBp` is pence and not pounds."""
+    return text.upper() if text.islower() else text
 
 
 def _shared_words(column: Column) -> pl.Series:

@@ -45,7 +45,7 @@ _SYNONYMS = {
     "barrier": "barrierlevel",
     "quantity": "qty contracts",
     "currency": "ccy",
-    "hurst": "hurstindex hurstexponent",
+    "hurst": "h hurstindex hurstexponent",
     "rebate": "rebateamount cashrebate",
     "monitoring": "monitoringfrequency",
     "monitoring_times": "monitoringdates",
@@ -121,6 +121,8 @@ def _misspelling(column: str, present: dict[str, str]) -> str | None:
     """What to say about a column that looks meant for us. None for an ordinary column."""
     key = squeeze(column)
     if column.lower().startswith(("x_", "input_")) or key in _ORDINARY or len(key) > 60:
+        return None
+    if column in _RISKS:
         return None
     if meant := _SYNONYM_OF.get(key):
         return None if meant in present else f" Did you mean {meant}?"

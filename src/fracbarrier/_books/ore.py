@@ -131,7 +131,7 @@ class _Trade:
             for text in self.leaves.pop(path, []):
                 if text != self.cells["currency"]:
                     raise InputError(
-                        f"{path} is {text:.20}, but only amounts in {self.cells['currency']:.20} can be priced"
+                        f"{path} is {text:.20}, but amounts must be in {self.cells['currency']:.20}"
                     )
 
     def _option(self, fx: bool) -> float:

@@ -55,7 +55,7 @@ def number_columns(opened: Opened, extra: Sequence[str] = ()) -> list[str]:
     """The columns of a result that may have been numbers before a text file held them."""
     sources, others = opened.layout.sources, opened.layout.others if opened.table.separator else []
     names = own_names([*sources.values(), *opened.layout.others], extra)
-    return [names.get(c, c) for c in others] + [
+    return [names.get(c, c) for c in others if not c.lower().startswith("x_")] + [
         column for name, column in sources.items() if name not in LABELS
     ]
 

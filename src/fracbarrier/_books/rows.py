@@ -149,7 +149,8 @@ class Rows:
         unread = parsed.unread.rows if parsed.unread else np.empty(0, np.int64)
         parsed.faults = [fault for fault in parsed.faults if fault is not parsed.unread]
         large = (parsed.values >= SERIALS[0]) & (parsed.values < 1e8) & (name in DATED)
-        rows = np.union1d(unread, np.flatnonzero(large))
+        large[unread] = True
+        rows = np.flatnonzero(large)
         if not rows.size:
             return
         values, codes, found = each_distinct(cells.gather(rows), partial(self._time, name, cells.name))

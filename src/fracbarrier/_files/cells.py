@@ -176,7 +176,7 @@ class Cells:
         for chunk in self.table.chunks():
             for name in self.columns:
                 if not chunk.frame[name].dtype.is_numeric():
-                    seen[name] |= look(as_text(chunk.frame[name]))
+                    seen[name] |= look(as_text(chunk.frame[name]).unique())
         return seen
 
     @cached_property
@@ -210,13 +210,13 @@ class Cells:
             shown = self._orders.get(column, set()) - {"dates"} or set().union(*self._orders.values())
             shown -= {"dates"}
             dotted = "dmy" if re.match(r"\d+\.", text) else None  # nobody puts the month first with dots
-            order = shown.pop() if len(shown) == 1 else None if shown else dotted
+            order = shown.pop() if len(shown) == 1 and shown <= found.keys() else None if shown else dotted
         return settled(text, found, name, order)
 
 
 def _orders_shown(cells: pl.Series) -> set[str]:
     """The orders that some date in the cells forces, and `dates` if there is any date."""
-    cells = cells.filter(cells.str.contains(_DATED)).unique()
+    cells = cells.filter(cells.str.contains(_DATED))
     texts = {text for each in cells.str.extract_all(_IN_FIGURES).to_list() for text in each}
     forced = [orders for text in texts if len(orders := possible_orders(readings(text))) == 1]
     return set().union(*forced, ["dates"] if cells.len() else [])

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime
+from functools import lru_cache
 
 from fracbarrier._base.errors import InputError
 
@@ -36,8 +37,11 @@ def readings(text: str) -> dict[str, datetime]:
 
     A time of day is kept as written, and its zone is ignored.
     """
-    if len(text) > 60:
-        return {}
+    return _readings(text) if len(text) <= 60 else {}
+
+
+@lru_cache(maxsize=50_000)
+def _readings(text: str) -> dict[str, datetime]:
     text, clock = _WEEKDAY.sub("", " ".join(text.lower().split())), (0, 0, 0)
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "p") if time[4] else int(time[1])
@@ -80,6 +84,8 @@ def settled(text: str, found: dict[str, datetime], name: str, order: str | None)
         raise InputError(f"{name} is {text!r:.60}, but must be a date such as 2027-03-19")
     if "" in found or order in found:
         return found.get("") or found[str(order)]
+    if order is not None:
+        raise InputError(f"{name} is {text!r}, but the order of dates is {order}. Write the year first")
     moments = sorted({found[each] for each in possible_orders(found)})
     if len(moments) == 1:
         return moments[0]

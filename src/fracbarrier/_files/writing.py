@@ -48,7 +48,7 @@ def table_writer(path: Path | None, inputs: Inputs = (), numeric: Collection[str
     with replacing(path, inputs) as draft:
         if _FORMATS[suffix]:
             with open(draft, "wb") as file:
-                yield _delimited(file, _FORMATS[suffix])
+                yield _delimited(file, _FORMATS[suffix], direct=True)
             return
         with tempfile.TemporaryDirectory(prefix="fracbarrier-") as folder:
             spool = _Spool(Path(folder), numeric, path)
@@ -56,7 +56,8 @@ def table_writer(path: Path | None, inputs: Inputs = (), numeric: Collection[str
             spool.finish(draft)
 
 
-def _delimited(file: IO[bytes], separator: str) -> Write:
+def _delimited(file: IO[bytes], separator: str, direct: bool = False) -> Write:
+    """Writing `direct` saves a copy, but Polars would not tell a closed pipe from any other failure."""
     started = False
 
     def write(frame: pl.DataFrame) -> None:
@@ -65,9 +66,13 @@ def _delimited(file: IO[bytes], separator: str) -> Write:
             names = _defused(pl.Series(frame.columns)).to_list()
             header = pl.DataFrame({str(k): [name] for k, name in enumerate(names)})
             file.write(header.write_csv(separator=separator, include_header=False).encode())
+            file.flush()
             started = True
         safe = pl.DataFrame([column if _is_plain(column) else _defused(as_text(column)) for column in frame])
-        file.write(safe.write_csv(separator=separator, include_header=False).encode())
+        if direct:
+            safe.write_csv(file, separator=separator, include_header=False)
+        else:
+            file.write(safe.write_csv(separator=separator, include_header=False).encode())
 
     return write
 
@@ -77,6 +82,10 @@ def _is_plain(column: pl.Series) -> bool:
 
 
 def _defused(text: pl.Series) -> pl.Series:
+    # Most columns show by their least and greatest text that none starts with a risky character.
+    least = str(text.min() or "")
+    if least >= "A" or (least >= "." and str(text.max()) < "="):
+        return text
     risky = text.str.contains("^" + FORMULA)
     if not risky.any():
         return text
