@@ -8,7 +8,7 @@ from fracbarrier._base.catalogue import FIELDS
 from fracbarrier._base.errors import Remark
 from fracbarrier._base.trades import Trades, failed_rows
 from fracbarrier._engines.choice import EXACT, able
-from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._kernels.types import Floats, Ints
 from fracbarrier._models.problem import Problem
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._pricing.evaluate import Run, faults, reduce, revalue
@@ -22,7 +22,7 @@ COLUMNS = (
     "black_scholes_sigma",
 )
 _PARTS_LEFT_OUT = [name for name in FIELDS if name.startswith(("jumps.", "short_rate."))]
-_ROUGH_SLACK = 10.0
+_WIDER = 10.0
 _SIMULATION_SLACK = 5.0 / 3.0  # three standard errors are passed by chance in a large book, and five are not
 
 
@@ -54,18 +54,21 @@ def black_scholes_twin(trades: Trades) -> Trades:
     return trades.replace(changes)
 
 
-def _rough(trades: Trades) -> Mask:
-    """The continuous barriers under an H below 1/2, where simulation converges very slowly."""
+def _slack(trades: Trades, quick: bool = False) -> Floats:
+    """The factor on simulation's default tolerance: above 1 where that would take minutes to reach.
+
+    That is so for contracts that pay only cash, and for continuous barriers on rough paths with memory.
+    """
     problem = reduce(trades)[0].problem
-    rough: Mask = problem.terms.schedule.continuous & (problem.onset < 1.0)
-    return rough
+    rough = problem.terms.schedule.continuous & (problem.onset < 1.0) & problem.pathwise
+    return np.where(rough | (problem.terms.asset == 0) | quick, _WIDER, 1.0)
 
 
 def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
     """The `markov` outcome, with each of `COLUMNS`, and `<view>_engine`. Differences are from markov.
 
     A view that is not defined for a trade is empty, with a note. An engine that the trades ask for
-    serves their own dynamics. The pathwise default tolerance is wider for rough barriers, or if `quick`.
+    serves their own dynamics. `quick` widens the pathwise price's default tolerance for all trades.
     """
     outcome = Outcome.blank(trades.size)
     rows, outcome.remarks = _valid(trades)
@@ -79,7 +82,9 @@ def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
         views[dynamics] = part.replace({"dynamics": dynamics, "engine": asked if own else None})
     views |= {"black_scholes": twin, "published": part.replace({"dynamics": None, "engine": "published"})}
     runs = dict.fromkeys(VIEWS, run.weighted(1.0 / len(VIEWS)))
-    runs["pathwise"] = replace(runs["pathwise"], slack=np.where(_rough(part) | quick, _ROUGH_SLACK, 1.0))
+    runs["pathwise"] = replace(
+        runs["pathwise"], slack=_slack(views["pathwise"].replace({"age": None}), quick)
+    )
     found = {name: revalue(views[name], runs[name]) for name in VIEWS}
     exact = found["markov"]
     merged = replace(exact, remarks=list(exact.remarks), extra={"black_scholes_sigma": twin.floats("sigma")})
@@ -123,7 +128,10 @@ def by_engine(trades: Trades, run: Run) -> Outcome:
         for code, name in enumerate(EXACT):
             kinds = [kind for kind in np.unique(features).tolist() if name in able(kind)]
             some = rows[np.isin(features, kinds) & still_open & (outcome.engine[rows] != code)]
-            found = revalue(trades.take(some).replace({"engine": name}), Run(run.seed))
+            part = trades.take(some).replace({"engine": name})
+            found = revalue(
+                part, Run(run.seed, slack=_slack(part) if name == "monte-carlo" and some.size else None)
+            )
             values[code, some], errors[code, some] = found.value, found.error
             outcome.remarks += [_about(name, r).within(some) for r in found.remarks if r.level != "note"]
             run.progress(trades.size / len(EXACT))
