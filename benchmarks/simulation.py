@@ -50,6 +50,8 @@ def paths():
     )
     short, long = race(*(lambda n=n: fb.fractional_paths(HURST, n) for n in (100_000, 1_000_000)))
     show("one path: time at 1,000,000 steps against 100,000", long / short, "n log n gives 12")
+    short, long = race(*(lambda x=np.ones(n + 1, complex): fft.irfft(x) for n in (100_000, 1_000_000)))  # noqa: B008
+    show("one FFT of those lengths, which outgrows the cache alike", long / short)
 
 
 def pricing():
@@ -75,6 +77,10 @@ def pricing():
     show_scaling("pathwise barrier on 252 dates", price, lambda: price(strikes))
 
 
-if __name__ == "__main__":
+def main():
     paths()
     pricing()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,4 @@
-"""The monte-carlo engine: against other methods, its error's coverage, and its promises on seeds and effort."""
+"""The monte-carlo engine: against other methods, its error's coverage, seeds and frozen effort."""
 
 import threading
 import time
@@ -112,20 +112,9 @@ def test_every_part_at_once_agrees_with_plain_simulation(dynamics):
     assert abs(result.value - paid.mean()) < result.error + 3 * paid.std() / paid.size**0.5
 
 
-@pytest.mark.parametrize("style", ["fixed", "discounted"])
-def test_cash_at_hit_under_a_random_rate(style):
-    """A martingale stopped at the hit: the asset then, or at expiry if there is none, is worth the spot."""
-    fields = {
-        **CALL,
-        **MIXED,
-        **RATE,
-        "expiry": 4,
-        "dividend_yield": 0,
-        "barrier_style": style,
-        "barrier": 80,
-    }
+def test_the_asset_stopped_at_a_fixed_barrier_is_worth_the_spot_under_a_random_rate():
+    fields = {**CALL, **MIXED, **RATE, "expiry": 4, "dividend_yield": 0, "barrier": 80}
     survivor = simulated(0.1, **{**fields, "payoff": "asset", "strike": 1})
-    # At a discounted barrier the asset is worth 80 bonds, which is 80 at expiry.
     touch = {
         "type": "one-touch",
         "lower_barrier": 80,
@@ -134,10 +123,20 @@ def test_cash_at_hit_under_a_random_rate(style):
         "strike": None,
         "barrier": None,
     }
-    at_hit, at_expiry = (simulated(0.1, **{**fields, **touch, "pay_at": when}) for when in ("hit", "expiry"))
-    stopped = at_hit if style == "fixed" else at_expiry
+    stopped = simulated(0.1, **{**fields, **touch})
     assert abs(survivor.value[0] + stopped.value[0] - 100) < survivor.error[0] + stopped.error[0]
-    assert abs(at_hit.value[0] - at_expiry.value[0]) > 1
+
+
+def test_cash_at_a_discounted_barrier_agrees_with_plain_simulation():
+    model = fb.BlackScholes(0.15, short_rate=fb.Vasicek(0.2, 0.06, sigma=0.05, correlation=0.6))
+    made = fb.simulate(model, fb.Market(100, 0.03), steps=5, horizon=5, paths=200_000, seed=2)
+    left = 5 - made.times
+    bonds = fb.price(fb.ZeroCouponBond(left), model, fb.Market(rate=0)).value
+    beyond = made.spot <= 100 * bonds * np.exp(made.short_rate * np.expm1(-0.2 * left) / 0.2)
+    paid = beyond.any(axis=1) * made.discount[np.arange(200_000), beyond.argmax(axis=1)]
+    touch = fb.Touch("one-touch", lower_barrier=100, expiry=5, monitoring=5, barrier_style="discounted")
+    result = fb.price(touch, model, fb.Market(100, 0.03), tolerance=1e-3)
+    assert abs(result.value - paid.mean()) < result.error + 3 * paid.std() / paid.size**0.5
 
 
 def test_the_same_bits_on_any_threads_and_beside_any_neighbours():

@@ -42,4 +42,4 @@ def test_a_very_rough_path_owns_up_to_its_bias():
     outcome = evaluate(trade(**fields))
     assert outcome.value[0] < 0.8 and outcome.error[0] > 0.05
     assert [remark.level for remark in outcome.remarks] == ["note", "warning"]
-    assert "bias of the finest grid" in outcome.remarks[0].say(0)
+    assert "bias of the grid" in outcome.remarks[0].say(0)

@@ -42,14 +42,16 @@ def solve(problem: Problem, request: Request) -> Solution:
     finally:
         job.stop.set()  # after Ctrl-C, the other threads give up too
     if request.effort is None:
+        # Moving toward what the price cannot exceed only brings it nearer. A vanilla is left to check that.
+        value = np.where(problem.terms.has_barrier, np.minimum(value, job.known.ceiling), value)
         rough = np.flatnonzero(has_memory(problem) & (bias > request.tolerance))
         remarks.append(
             Remark(
                 "note",
                 rough,
                 lambda k: (
-                    f"{bias[rough[k]]:.2g} of the error is the bias of the finest grid, which more paths cannot "
-                    "remove: rough paths touch between any two dates. Give the contract's real monitoring dates"
+                    f"at least {bias[rough[k]]:.2g} of the error is the bias of the grid, which more paths "
+                    "cannot remove: rough paths touch between any two dates. Give the real monitoring dates"
                 ),
             )
         )

@@ -50,7 +50,7 @@ def _clamped(distance: float, width: float) -> float:
 
 @inline
 def _early(a: float, b: float, width: float, variance: float) -> float:
-    """How far through a step a bridge from a to b first touches the nearer barrier, on average, if it does."""
+    """The mean share of a step after which a bridge from a to b touches the nearer barrier, if it does."""
     upper = a + b > width
     a, b = larger(select(upper, width - a, a), 0.0), abs(select(upper, width - b, b))
     scale = 1.0 / math.sqrt(variance + 1e-40 * (a + b) ** 2 + _TINY)

@@ -91,7 +91,7 @@ def _leg(
     bounds: Floats,
     in_asset: bool,
 ) -> float:
-    """The sum over lanes of the share of one leg that is paid. The watch's steps are bridged, if it has any."""
+    """The sum over lanes of the share of one leg that is paid. Any steps of the watch are bridged."""
     terms, low, high, z, paid = claims.terms[trade], bounds[0], bounds[1], bounds[2], bounds[3]
     tilt = bridge.slope[-1] if in_asset else 0.0
     weights, u = tile.weights[1 if in_asset else 0], tile.early[0]

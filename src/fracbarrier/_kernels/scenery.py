@@ -32,6 +32,7 @@ from fracbarrier._kernels.types import Floats, Ints
 _EARLY_JUMPS = 4
 JUMP_DIMENSIONS = 2 + 3 * _EARLY_JUMPS
 TIME, SIZE, NORMAL = range(3)
+_ZERO: Any = np.intp(0)  # a literal would compile its callee a second time
 
 
 class Points(NamedTuple):
@@ -76,7 +77,7 @@ class Leaps(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """`LANES` paths. `rest` includes the jumps so far, which `jumps` lists by (lane, jump, TIME and so on)."""
+    """`LANES` paths. `rest` includes the jumps so far, which `jumps` lists by (lane, jump, field)."""
 
     keys: Words
     normals: Floats
@@ -143,8 +144,7 @@ def draw(bridge: Bridge, leaps: Leaps, points: Points, key: Any, index: int, til
         _coordinate(points, key, index, tile, early + bridge.dimensions[k], normals, k)
     to_normal(normals, 1, count)
     if bridge.factor.size:
-        zero = np.intp(0)  # a literal would compile `multiply` twice
-        multiply(bridge.factor, zero, normals, bridge.nodes, tile.rows, rest)
+        multiply(bridge.factor, _ZERO, normals, bridge.nodes, tile.rows, rest)
     else:
         clear(rest[count], 0.0)
         for k in range(1, count):

@@ -14,7 +14,7 @@ from fracbarrier._kernels.types import Floats
 def _correlated(factor: Floats, keys: Words, skip: int, normals: Floats, out: Floats) -> None:
     count = factor.shape[1]
     normal_tile(keys, skip, normals)
-    multiply(factor, np.intp(0), normals, np.arange(count), np.empty((ROWS, LANES)), out)
+    multiply(factor, 0, normals, np.arange(count), np.empty((ROWS, LANES)), out)
 
 
 @lean
@@ -37,7 +37,7 @@ def by_factor(factor: Floats, key: Any, first: int, out: Floats) -> None:
     tile = np.zeros((count + 1, LANES))
     for start in range(0, out.shape[0], LANES):
         path_keys(key, first + start, keys)
-        _correlated(factor, keys, np.intp(0), normals, tile[1:])
+        _correlated(factor, keys, 0, normals, tile[1:])
         _transpose(tile, out, start)
 
 
@@ -53,7 +53,7 @@ def by_halves(even: Floats, odd: Floats, key: Any, first: int, out: Floats) -> N
     same, opposite, tile = np.empty((half, LANES)), np.zeros((half, LANES)), np.zeros((steps + 1, LANES))
     for start in range(0, out.shape[0], LANES):
         path_keys(key, first + start, keys)
-        _correlated(even, keys, np.intp(0), normals, same)
+        _correlated(even, keys, 0, normals, same)
         _correlated(odd, keys, len(normals), normals, opposite)
         for k in range(steps):
             source, sign = (k, 1.0) if k < half else (steps - 1 - k, -1.0)

@@ -27,8 +27,8 @@ MOST_STEPS = 30_000_000  # over all paths
 class Hedge:
     """What one contract brings its hedger on each path, in today's money.
 
-    `profit` counts the premium, the payoff, the gains on the shares and the `costs` of rebalancing. The trades at
-    the start, at a touch and at expiry cost `ends` on top, which the premium is not meant to cover.
+    `profit` counts the premium, the payoff, the gains on the shares and the `costs` of rebalancing. The
+    trades at the start, at a touch and at expiry cost `ends` on top, which the premium is not meant to cover.
     """
 
     premium: float
@@ -137,8 +137,8 @@ def _calendar(problem: Problem, paths: int) -> tuple[Floats, Mask, Mask]:
         raise InputError("expiry is 0, so there is nothing to hedge. Give a later one")
     if expiry / interval > MOST_TRADES:
         raise InputError(
-            f"hedging.interval is {interval:.6g}, which makes {expiry / interval:,.0f} trades, but the limit is "
-            f"{MOST_TRADES:,}. Raise it to {1.01 * expiry / MOST_TRADES:.3g} or more"
+            f"hedging.interval is {interval:.6g}, which makes {expiry / interval:,.0f} trades, but the "
+            f"limit is {MOST_TRADES:,}. Raise it to {1.01 * expiry / MOST_TRADES:.3g} or more"
         )
     steps = expiry / interval
     # An interval typed to a few digits, such as 0.003968 for a trading day, means equal steps.
@@ -152,7 +152,8 @@ def _calendar(problem: Problem, paths: int) -> tuple[Floats, Mask, Mask]:
     times[0] = 0.0
     if paths * times.size > MOST_STEPS:
         raise InputError(
-            f"paths is {paths:,}, but with {times.size - 1:,} steps each the limit is {MOST_STEPS // times.size:,}"
+            f"paths is {paths:,}, but with {times.size - 1:,} steps each the limit is "
+            f"{MOST_STEPS // times.size:,}"
         )
     trading, observed = np.zeros((2, times.size), bool)
     trading[np.searchsorted(times, trades - SAME_TIME)] = True

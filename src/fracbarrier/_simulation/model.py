@@ -95,7 +95,8 @@ def model_paths(
     t, random = nodes[1:], bool(problem.random_rate[0])
     if random and t.size > MOST_INTEGRATED:
         raise InputError(
-            f"there are {t.size:,} steps, but a random short_rate takes at most {MOST_INTEGRATED:,}. Give fewer"
+            f"there are {t.size:,} steps, but a random short_rate takes at most {MOST_INTEGRATED:,}. "
+            "Give fewer"
         )
     law, keys = JointLaw(problem, t), keys_of(seed, 3 * len(problem.drivers) + 1)
     sources = [_Source.of(n, problem.pathwise, paths, keys[3 * k :]) for k, n in enumerate(law.noises)]

@@ -41,7 +41,7 @@ def true_sampler(noise: Noise, hurst: float, times: Floats, paths: int) -> Sampl
     steps, step = times.size, float(times[-1] / times.size)
     even = bool(np.abs(times - step * np.arange(1, steps + 1)).max() <= 1e-15 * times[-1])
     if even and noise in (FRACTIONAL, SUB_FRACTIONAL):
-        if steps > _FACTOR_STEPS or steps * steps > 65_536 * paths:  # too few paths to repay a factor
+        if steps > _FACTOR_STEPS or steps**3 > 64**3 * paths:  # too few paths to repay a factor
             return _circulant(hurst, steps, step, noise is SUB_FRACTIONAL)
         if noise is FRACTIONAL and steps > 1:
             return partial(by_halves, *_halves(hurst, steps, step))

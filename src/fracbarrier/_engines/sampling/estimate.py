@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracbarrier._base.records import Columns
-from fracbarrier._engines import closed_form
+from fracbarrier._engines.closed_form import formula
+from fracbarrier._engines.formulas.images import by_images
 from fracbarrier._engines.formulas.moments import ERROR, VALUE, Moments
 from fracbarrier._engines.sampling.plan import has_memory
 from fracbarrier._kernels.elementary import EPS
@@ -36,64 +37,56 @@ class Known(Columns):
 
     `vanilla` and `rebate` are the values of its payoff and of its rebate at expiry, were they sure to be
     paid. `stake` is about the most that one path can add, and `floor` the rounding error. The bias of a grid
-    is taken to fall at least as step^order.
+    falls at least as step^least_order, and is extrapolated as step^usual_order.
     """
 
     vanilla: Floats
     rebate: Floats
     knock_in: Mask
+    ceiling: Floats
     stake: Floats
     floor: Floats
-    order: Floats
-    extrapolate: bool
+    least_order: Floats
+    usual_order: Floats
 
     @classmethod
     def of(cls, problem: Problem) -> "Known":
         terms, expiry, every = problem.terms, problem.expiry, np.ones(problem.size, bool)
-        vanilla, rebate = (
-            closed_form.formula(plain := problem.with_terms(terms.decided(every, touched)), Moments.of(plain))
-            for touched in (terms.knock_in, ~terms.knock_in)
+        paid, unpaid = (
+            problem.with_terms(terms.decided(every, hit)) for hit in (terms.knock_in, ~terms.knock_in)
         )
+        moments = Moments.of(paid)
+        vanilla, rebate = formula(paid, moments), formula(unpaid, moments)
         bond = np.exp(-problem.discount(expiry))
-        asset, cash = (
-            terms.asset * problem.spot * np.exp(-problem.dividend.integral(expiry)),
-            terms.cash * bond,
-        )
+        asset = terms.asset * problem.spot * np.exp(-problem.dividend.integral(expiry))
+        cash, rebates = terms.cash * bond, terms.end_rebate * bond + terms.hit_rebate * np.maximum(bond, 1.0)
+        # A jump can take a path anywhere. Without one, a path's end is integrated over, which tames it.
         jumps, most = problem.jumps.intensity > 0, np.maximum(asset, cash)
-        rebates = terms.end_rebate * bond + terms.hit_rebate * np.maximum(bond, 1.0)
-        sampled = terms.has_barrier | jumps
-        payoff = np.where(jumps, most, np.minimum(2.0 * vanilla[VALUE], most))
-        if credit := problem.credit:
-            sampled |= credit.level > 0
-            safe = closed_form.by_images(terms.without_barriers(), Moments.of(plain), False)[VALUE]
-            payoff = np.maximum(payoff, np.minimum(2.0 * safe, most))
-        floor = 64.0 * EPS * (np.abs(asset) + np.abs(cash) + rebates) + vanilla[ERROR] + rebate[ERROR]
-        order = np.ones(problem.size)
+        payoff = np.where(jumps, most, np.minimum(2.0 * by_images(paid.terms, moments, False)[VALUE], most))
+        sampled = terms.has_barrier | jumps | (problem.credit is not None and problem.credit.level > 0)
+        least, usual = np.ones(problem.size), np.full(problem.size, np.inf)
         if has_memory(problem):
-            order = np.minimum.reduce([np.where(d.sigma > 0, d.hurst, 1.0) for d in problem.drivers])
-        stake = sampled * (payoff + rebates)
-        return cls(vanilla[VALUE], rebate[VALUE], terms.knock_in, stake, floor, order, has_memory(problem))
+            # What falls as step^H is nearly all corrected for, and `roughness.doubt` covers its slowest part.
+            hurst = np.minimum.reduce([np.where(d.sigma > 0, d.hurst, 1.0) for d in problem.drivers])
+            least, usual = np.maximum(hurst, 0.15), 2.0 * hurst + 0.25
+        return cls(
+            vanilla=vanilla[VALUE],
+            rebate=rebate[VALUE],
+            knock_in=terms.knock_in,
+            ceiling=np.where(terms.hit_rebate > 0, np.inf, vanilla[VALUE] + rebate[VALUE]),
+            stake=sampled * (payoff + rebates),
+            floor=64.0 * EPS * (np.abs(asset) + np.abs(cash) + rebates) + vanilla[ERROR] + rebate[ERROR],
+            least_order=least,
+            usual_order=usual,
+        )
 
     def estimate(self, means: Floats, paths: int) -> Estimate:
         """`means` is the kernel's output over the paths of each scramble."""
-        plain = means[:, :, -1, 0]
-        if means.shape[2] == 1:
-            noise = np.hypot(_noise(plain), _UNSEEN * self.stake / paths) + self.floor
-            return Estimate(_mean(plain), noise, np.zeros(noise.size), np.zeros(noise.size))
+        plain, unseen, zeros = means[:, :, -1, 0], _UNSEEN * self.stake / paths, np.zeros(len(means))
         grids = [means[:, :, k, 0] + means[:, :, k, 1] for k in range(means.shape[2] - 1)]
-        alive, bias, sure_bias = grids[0], np.zeros(len(means)), np.zeros(len(means))
-        if len(grids) > 1:
-            ratio = 2.0**self.order
-            # Extrapolate as if the order were twice the least, and keep the rest of the range as bias.
-            onward = self.extrapolate / (ratio * ratio - 1.0)
-            alive = alive + onward[:, None] * (grids[0] - grids[1])
-            reach = (1.0 / (ratio - 1.0) - onward)[:, None]
-            changes = [grids[0] - grids[1], (grids[1] - grids[2]) / ratio[:, None] ** 1.5]
-            for group in ([reach * change for change in changes], [grid - grids[0] for grid in grids[3:]]):
-                sizes = [np.abs(_mean(change)) for change in group]
-                sure = [size - _noise(change) for size, change in zip(sizes, group, strict=True)]
-                bias = bias + np.maximum.reduce([np.zeros(bias.size), *sizes])
-                sure_bias = sure_bias + np.maximum.reduce([np.zeros(bias.size), *sure])
+        if not grids:
+            return Estimate(_mean(plain), np.hypot(_noise(plain), unseen) + self.floor, zeros, zeros)
+        alive, bias, sure_bias = self._extrapolated(grids) if len(grids) > 1 else (grids[0], zeros, zeros)
         # The contract without its barriers is a control variate, wherever jumps or default leave it noisy.
         miss = plain - (self.vanilla - self.rebate)[:, None]
         centred = miss - _mean(miss)[:, None]
@@ -102,8 +95,24 @@ class Known(Columns):
         weight = noisy * np.clip(_mean(centred * alive) / np.where(noisy, spread, 1.0), 0.0, 1.0)
         alive = alive - weight[:, None] * miss
         value = np.where(self.knock_in, self.vanilla - _mean(alive), self.rebate + _mean(alive))
-        noise = np.hypot((1.0 + 0.04 * noisy) * _noise(alive), _UNSEEN * self.stake / paths) + self.floor
-        return Estimate(value, noise, bias, sure_bias)
+        fitted = np.where(
+            noisy, (SCRAMBLES - 1) / (SCRAMBLES - 2.5), 1.0
+        )  # the weight was fitted to these means
+        return Estimate(value, np.hypot(fitted * _noise(alive), unseen) + self.floor, bias, sure_bias)
+
+    def _extrapolated(self, grids: list[Floats]) -> tuple[Floats, Floats, Floats]:
+        """The means at step 0, their bias, and its sure part. `grids` are as `lay_out` lists them."""
+        slow, step = 2.0 ** self.least_order[:, None], grids[0] - grids[1]
+        onward = 1.0 / (2.0 ** self.usual_order[:, None] - 1.0)
+        reach = np.maximum(1.0 / (slow - 1.0) - onward, onward)
+        # The coarser change guards against a finer one that is small by chance.
+        nested = [reach * step, reach * (grids[1] - grids[2]) / slow**1.5]
+        bias, sure_bias = np.zeros((2, len(step)))
+        for changes in filter(None, (nested, [grid - grids[0] for grid in grids[3:]])):
+            sizes = np.abs([_mean(change) for change in changes])
+            bias += sizes.max(axis=0)
+            sure_bias += (sizes - [_noise(change) for change in changes]).max(axis=0).clip(0.0)
+        return grids[0] + onward * step, bias, sure_bias
 
 
 def _mean(samples: Floats) -> Floats:

@@ -1,7 +1,8 @@
-"""Pricing trades that share their paths. Each trade stops, or moves to a finer grid, by its own error alone."""
+"""Pricing trades that share their paths. Each stops, or moves to a finer grid, by its own error alone."""
 
 import threading
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,11 @@ from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 from fracbarrier._simulation.noise import keys_of
 
-_BUDGET = 1.2e10  # the `Scheme.cost` that one trade may spend on a grid
+_BUDGET = 1e10  # the `Scheme.cost` that one trade may spend on a grid
 _BLOCK_COST = 2e6
 _WAVE = 64  # blocks whose sums are held at once
 _BATCH = 64  # trades that read a tile while it is in cache
-_FINEST = {True: 10, False: 12}  # log2 of the most steps, with a full factor and without
+_FINEST = {True: 9, False: 12}  # log2 of the most steps, with a full factor and without
 
 
 @dataclass(frozen=True)
@@ -56,49 +57,51 @@ class Job:
             done = SCRAMBLES << doublings
             estimate = self.known.take(rows).estimate(sums / (LANES << doublings), done * LANES)
             if self.request.effort is None:
-                finished, finer = self._verdict(scheme, rows, estimate, doublings >= most)
+                finished, finer = self._verdict(scheme, rows, estimate, most - doublings)
                 self.plan.doublings[rows] = doublings
                 self.plan.grid[rows] += finer
             else:
                 finished, finer = self.plan.doublings[rows] <= doublings, np.zeros(rows.size, np.int64)
-            self.value[rows], self.error[rows], self.bias[rows] = (
-                estimate.value,
-                estimate.error,
-                estimate.bias,
-            )
+            self.value[rows], self.error[rows] = estimate.value, estimate.error
+            self.bias[rows] = estimate.sure_bias
             self.request.progress(int(finished.sum()))
             going = ~finished & (finer == 0)
             if not going.any() or self.stop.is_set():
                 return
             rows, sums = rows[going], sums[going]
-            claims = Claims(*(column[going] for column in claims[:-1]), claims.credit_spread)  # type: ignore[call-arg]
+            claims = Claims._make([*(column[going] for column in claims[:-1]), claims.credit_spread])
 
-    def _verdict(self, scheme: Scheme, rows: Ints, estimate: Estimate, spent: bool) -> tuple[Mask, Ints]:
-        """Which trades are finished, and by how many halvings of the step the others go on."""
+    def _verdict(self, scheme: Scheme, rows: Ints, estimate: Estimate, left: int) -> tuple[Mask, Ints]:
+        """Which trades are finished, and by how many halvings of the step the others go on.
+
+        The budget allows the paths to be doubled `left` more times.
+        """
         tolerance, exact = self.request.tolerance[rows], self.known.stake[rows] == 0
         room = (_FINEST[scheme.bridge.factor.size > 0] - self.plan.grid[rows]) * scheme.watches.continuous
         met = ~(estimate.error > tolerance) | exact
-        coarse = estimate.sure_bias > 0.4 * np.maximum(tolerance, estimate.noise * spent)
-        finer = np.minimum((coarse & ~met) * (1 + (estimate.sure_bias > 4.0 * tolerance)), room)
-        hopeless = (estimate.sure_bias > tolerance) & (estimate.noise < 0.2 * estimate.sure_bias)
-        return (finer == 0) & (met | hopeless | spent), finer
+        # A finer grid affords fewer paths, so it pays only for a bias above the noise that those would leave.
+        worth = np.maximum(0.4 * tolerance, 0.7 * estimate.noise * 0.5 ** (0.5 * left))
+        finer = np.minimum(~met * np.digitize(estimate.sure_bias / worth, [1.0, 8.0]), room)
+        hopeless = (estimate.sure_bias > tolerance) & (estimate.noise < 0.3 * estimate.bias)
+        return (finer == 0) & (met | hopeless | (left <= 0)), finer
 
     def _sums(self, scheme: Scheme, claims: Claims, done: int, doublings: int) -> Floats:
         """The kernel's sums over the tiles that bring the paths to this many doublings."""
         key = keys_of(self.request.seed, 1)[0]
         sobol = points(7 if doublings <= 7 else MOST_DOUBLINGS)
         size = max(int(_BLOCK_COST / (LANES * scheme.cost)), 1)
-        total = np.zeros((len(claims.terms), SCRAMBLES, scheme.watches.strides.size + 1, 2))
-        for first in range(done, SCRAMBLES << doublings, size * _WAVE):
+        shape = len(claims.terms), SCRAMBLES, scheme.watches.strides.size + 1, 2
 
-            def block(tiles: slice, first: int = first) -> Floats:
-                out = np.zeros_like(total)
-                if not self.stop.is_set():
-                    tile = blank_tile(scheme.bridge, scheme.leaps, scheme.watches.last > 0)
-                    span = first + tiles.start, first + tiles.stop
-                    pay(scheme.bridge, scheme.leaps, sobol, scheme.watches, claims, tile, key, *span, out)
-                return out
+        def block(first: int, tiles: slice) -> Floats:
+            out = np.zeros(shape)
+            if not self.stop.is_set():
+                tile = blank_tile(scheme.bridge, scheme.leaps, scheme.watches.last > 0)
+                span = first + tiles.start, first + tiles.stop
+                pay(scheme.bridge, scheme.leaps, sobol, scheme.watches, claims, tile, key, *span, out)
+            return out
 
-            for part in map_blocks(block, min(size * _WAVE, (SCRAMBLES << doublings) - first), size):
+        total, last = np.zeros(shape), SCRAMBLES << doublings
+        for first in range(done, last, size * _WAVE):
+            for part in map_blocks(partial(block, first), min(size * _WAVE, last - first), size):
                 total += part
         return total

@@ -45,7 +45,7 @@ def lay_out(problem: Problem, plan: Plan) -> tuple[Floats, Watches]:
 def _variance(problem: Problem, t: Floats) -> Floats:
     """The part of the variance of ln X that is rough, and so can carry a path across a barrier in a step."""
     if problem.forward[0] and problem.random_rate[0]:
-        return problem.variance(t[None])[0]
+        return problem.variance(t[None]).ravel()
     total: Floats = np.sum([driver.asset_variance(t[None])[0] for driver in problem.drivers], axis=0)
     return total
 

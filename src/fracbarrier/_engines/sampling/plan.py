@@ -1,7 +1,7 @@
 """Each trade's grid and number of paths, and the trades that can share them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Plan(Columns):
         bridged = continuous(problem)
         return cls(
             doublings=np.zeros(problem.size, np.int64),
-            grid=bridged * np.where(_straight(problem), 2, 6 if has_memory(problem) else 4),
+            grid=np.select([~bridged, _straight(problem)], [0, 2], 6 if has_memory(problem) else 4),
             grade=_grade(problem) * (bridged & (schedule.start == 0)),
             mixed=(wild & (jumps.intensity > 0)).astype(np.int64),
             dates=schedule.count * problem.terms.has_barrier,
@@ -87,7 +87,8 @@ def two_factor(problem: Problem) -> Mask:
 def _straight(problem: Problem) -> Mask:
     """Whether a Brownian bridge is exact over any step, and stays so when an input is bumped."""
     plain = all(driver.noise is BROWNIAN for driver in problem.drivers) and not problem.kinks.size
-    return (problem.terms.hit_rebate == 0) & (plain and problem.short_rate is None)
+    straight: Mask = (problem.terms.hit_rebate == 0) & (plain and problem.short_rate is None)
+    return straight
 
 
 def _grade(problem: Problem) -> Ints:
@@ -134,8 +135,9 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Remark]:
         "error",
         many,
         lambda k: (
-            f"jumps.intensity gives {jumps[many[k]]:,.0f} jumps a path, but with a barrier engine monte-carlo "
-            f"takes at most {MOST_JUMPS:,}. So many act as a diffusion: add their variance to sigma instead"
+            f"jumps.intensity gives {jumps[many[k]]:,.0f} jumps a path, but with a barrier engine "
+            f"monte-carlo takes at most {MOST_JUMPS:,}. So many act as a diffusion: add their variance to "
+            "sigma instead"
         ),
     )
 
@@ -157,7 +159,7 @@ def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     ]
     columns += [schedule.elapsed, problem.short_rate.reversion] if problem.short_rate else [schedule.elapsed]
     for record in (*problem.drivers, problem.jumps):
-        columns += [v for f in fields(record) if isinstance(v := getattr(record, f.name), np.ndarray)]
+        columns += [value for value in vars(record).values() if isinstance(value, np.ndarray)]
     codes = np.unique(np.column_stack(columns)[rows], axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(codes, kind="stable")
     return np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1) if rows.size else []

@@ -58,7 +58,7 @@ def stand_in(problem: Problem, nodes: Floats) -> tuple[Floats, Floats]:
         else:
             own = np.diff(driver.asset_variance(nodes[None])[0])
         kappa, beta = gaps(hurst)
-        # The square of σ step^H. Each halving of the step gains a share of the gap, and noises add as variances.
+        # `size` is (σ step^H)². Each halving of the step gains a share of the gap; noises add as variances.
         size, ratio = own / (4.0 ** (1.0 - hurst) - 1.0), 0.5**hurst
         variance += own
         bridged += beta**2 * size

@@ -71,10 +71,15 @@ class Scheme:
         credit = np.ascontiguousarray(credit if problem.credit else credit[:0])
         bridge = Bridge(times, slope, dimensions, nodes, factor, ends, weights, credit, discounts)
         jumps = float(expected_jumps(problem, plan)[0]) if watches.last else 0.0
-        bridged = 1 + 3 * watches.continuous
-        cost = 100.0 + (4.0 * t.size + 60.0 * jumps) * bridged + 0.03 * factor.size * (1 + discounts)
-        padded = (np.append(0.0, values) for values in (offset, premium, rate_variance, explained))
-        return cls(bridge, _leaps(problem, plan), watches, *padded, float(credit_variance), cost)
+        passes = 2.0 * watches.continuous * float(np.sum(1.0 / watches.strides))
+        cost = 100.0 + t.size * (6.0 + 4.0 * passes) + jumps * 60.0 * (1.0 + passes) + 0.03 * factor.size
+        offset, premium, rate_variance, explained = np.pad(
+            [offset, premium, rate_variance, explained], ((0, 0), (1, 0))
+        )
+        leaps = _leaps(problem, plan)
+        return cls(
+            bridge, leaps, watches, offset, premium, rate_variance, explained, float(credit_variance), cost
+        )
 
     def claims(self, problem: Problem) -> Claims:
         terms, expiry, times = problem.terms, problem.expiry, self.bridge.times
