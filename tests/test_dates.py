@@ -70,7 +70,7 @@ def test_frequency_gives_dates_for_a_date_and_a_count_for_years(tmp_path):
     dated, other, *counted = trades_of(
         tmp_path,
         expiry=["2027-01-15", "2027-01-15", 0.5, "6M", 0.01, "2027-01-15", 1],
-        monitoring=["Weekly", "weekly", "daily", "weekly", "monthly", "12.0", "continuous"],
+        monitoring=["Weekly", "weekly", "daily", "weekly", "monthly", "12.000", "continuous"],
         calendar=["NYSE", *[""] * 6],
     )
     assert dated.get("monitoring_times") == (3 / 365, 10 / 365, 18 / 365, 25 / 365)

@@ -221,6 +221,14 @@ def test_interrupted_run_leaves_the_old_file(tmp_path, how):
         assert (running.returncode, set(tmp_path.iterdir())) == (130, {book, out})
 
 
+def test_many_small_batches_give_the_same_on_threads(tmp_path):
+    lists = [f"{0.05 * k} 1" for k in range(1, 12)]
+    path = book_of(tmp_path, type="down-and-out", barrier=95, monitoring_times=lists)
+    result = fb.price_book(path, threads=2)
+    assert result.equals(fb.price_book(path, threads=1))
+    assert result["value"].n_unique() == len(lists)
+
+
 def test_same_bits_for_any_chunks_threads_and_order(tmp_path, capsys, monkeypatch):
     book = random_book(400)
     book.write_csv(tmp_path / "book.csv")

@@ -20,11 +20,13 @@ from fracbarrier._books.merging import Batch, batches_of, fill_from
 from fracbarrier._books.rows import Rows
 from fracbarrier._files.cells import Cells, Parsed, as_text
 from fracbarrier._files.table import SPACES, Chunk, Table
+from fracbarrier._kernels.threads import map_blocks, thread_count
 from fracbarrier._kernels.types import Floats
 from fracbarrier._pricing.outcome import Outcome
 
 __all__ = ["Batch", "Book", "Opened"]
 
+_ROWS_PER_THREAD = 2
 _STATUS = {"note": 0, "warning": 1, "error": 2}
 
 
@@ -118,7 +120,16 @@ class Book:
         return Cells(cells.table, {*cells.columns, column}).numbers(self.frame[column])
 
     def price(self, pricer: Callable[[Trades], Outcome]) -> Outcome:
-        return self.merged((batch, pricer(batch.trades)) for batch in self.batches)
+        """The outcome of the whole. Batches too small to keep the threads busy are priced side by side."""
+        few = _ROWS_PER_THREAD * thread_count()
+        small = [k for k, batch in enumerate(self.batches) if batch.rows.size < few]
+        done = {}
+        if len(small) >= few:
+            outcomes = map_blocks(lambda at: pricer(self.batches[small[at.start]].trades), len(small), 1)
+            done = dict(zip(small, outcomes, strict=True))
+        return self.merged(
+            (batch, done.get(k) or pricer(batch.trades)) for k, batch in enumerate(self.batches)
+        )
 
     def merged(self, parts: Iterable[tuple[Batch, Outcome]]) -> Outcome:
         """The outcome of the whole, in row order, with the remarks made on reading."""

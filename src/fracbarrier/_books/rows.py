@@ -108,7 +108,7 @@ class Rows:
         if isinstance(field, Flag):
             return self._words(name, cells, partial(_truth, name))
         if isinstance(field, Monitoring):
-            return self._words(name, cells, partial(_monitoring, field))
+            return self._words(name, cells, partial(self._monitoring, field, cells.name))
         if isinstance(field, Times):
             return self._lists(name, cells)
         assert isinstance(field, Number)
@@ -177,6 +177,21 @@ class Rows:
             "a tenor such as 6M or a date such as 2027-03-19"
         )
 
+    def _monitoring(self, field: Monitoring, source: str, text: str) -> float | str:
+        word = squeeze(text)
+        if word in DATES_PER_YEAR:
+            return word
+        if word in ("continuous", "continuously"):
+            return math.inf
+        if re.fullmatch(r"[0-9]{1,15}(\.0)?", text):
+            return float(text)
+        parsed = self.cells.numbers(pl.Series(source, [text]), percent=False, name=field.name)
+        if parsed.faults and not parsed.unread:
+            raise InputError(parsed.faults[0].say(0))
+        if not np.isfinite(parsed.values[0]):
+            raise InputError(f"{field.name} is {text!r:.60}, but must {field.rule}")
+        return float(parsed.values[0])
+
     def _lists(self, name: str, cells: pl.Series) -> Column:
         def read(text: str) -> tuple[float | date, ...] | None:
             if readings(text):
@@ -221,18 +236,6 @@ def _truth(name: str, text: str) -> bool:
     if text.lower() not in _TRUTH:
         raise InputError(f"{name} is {text!r:.60}, but must be true or false")
     return _TRUTH[text.lower()]
-
-
-def _monitoring(field: Monitoring, text: str) -> float | str:
-    word = squeeze(text)
-    if word in DATES_PER_YEAR:
-        return word
-    if word in ("continuous", "continuously"):
-        return math.inf
-    # 1.000 and 1,000 could be one date or a thousand.
-    if re.fullmatch(r"[-+]?[0-9]{1,15}([.,][0-9]{0,2}|[.,][0-9]{4,})?", text):
-        return float(text.replace(",", "."))
-    raise InputError(f"monitoring is {text!r:.60}, but must {field.rule}")
 
 
 def _refuse_reserved(name: str, text: str) -> None:

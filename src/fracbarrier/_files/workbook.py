@@ -38,6 +38,7 @@ Grid = dict[int, dict[int, Any]]  # the values by row and column, both from 1
 _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _PERCENT_FORMATS = {9, 10}
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General', re.IGNORECASE)
+_DATE_CODE = re.compile(r"[^#0]*[dmyh][^#0]*0*", re.IGNORECASE)
 _ESCAPE = re.compile(r"_x((?![dD][89a-fA-F])[0-9a-fA-F]{4})_")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
 _MOST_SHEETS = 1_000
@@ -113,9 +114,7 @@ class _Workbook:
         kinds = dict.fromkeys(_DATE_FORMATS, "date") | dict.fromkeys(_PERCENT_FORMATS, "percent")
         for each in reversed(found["numFmt"]):  # those of conditional formats come last, and do not count
             code = _LITERALS.sub("", each.get("formatCode", "")[:255])
-            kinds[int(each["numFmtId"])] = (
-                "date" if re.search("(?i)[dmyh]", code) else "percent" * ("%" in code)
-            )
+            kinds[int(each["numFmtId"])] = "date" if _DATE_CODE.fullmatch(code) else "percent" * ("%" in code)
         return {str(k): kinds.get(int(style.get("numFmtId", 0)), "") for k, style in enumerate(found["xf"])}
 
     def _strings(self, part: str) -> list[str]:
