@@ -54,7 +54,7 @@ def python(*arguments):
     return subprocess.run([sys.executable, *map(str, arguments)], check=True, stdout=subprocess.PIPE).stdout
 
 
-def main(folder):
+def measure(folder):
     small, large, desk, out = (folder / f"{name}.csv" for name in ("small", "large", "desk", "out"))
     barriers(0, MILLION).write_csv(small)
     as_a_desk_saves_it(barriers(0, MILLION)).write_csv(desk, separator=";", decimal_comma=True)
@@ -88,6 +88,10 @@ def main(folder):
     )
 
 
-if __name__ == "__main__":
+def main():
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        measure(Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

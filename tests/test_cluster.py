@@ -80,6 +80,11 @@ def test_cluster_without_workers_is_a_clear_refusal(monkeypatch):
         fb.price_book(random_book(3), scheduler=empty.scheduler_address)
 
 
+def test_worker_of_another_version_refuses():
+    with pytest.raises(fb.InputError, match="Install the same one"):
+        cluster.price_task([], Job(), "0.0.0")
+
+
 def test_same_bits_as_one_machine(scheduler, workers, tmp_path, capsys):
     random_book(1500).write_csv(tmp_path / "book.csv")
     alone = command(capsys, tmp_path / "book.csv", "--greeks")

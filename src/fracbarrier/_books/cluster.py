@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import metadata
 from typing import Any
 
-import fracbarrier
 from fracbarrier._base.errors import InputError, Remark
 from fracbarrier._base.trades import Trades
 from fracbarrier._books.book import Book
@@ -20,6 +20,7 @@ from fracbarrier._books.sharing import tasks_of
 from fracbarrier._kernels.threads import limited_to
 from fracbarrier._pricing.outcome import Outcome
 
+_VERSION = metadata.version("fracbarrier")
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 60.0
 _CHUNKS_AHEAD = 4  # bounds the memory that waiting chunks take
@@ -30,10 +31,8 @@ Submitted = tuple[Book, dict[Any, list[Batch]]]
 
 def price_task(parts: list[Trades], job: Job, version: str) -> list[Outcome]:
     """What a worker runs. Dask gives each task one thread."""
-    if version != fracbarrier.__version__:
-        raise InputError(
-            f"a worker has fracbarrier {fracbarrier.__version__}, not {version}. Install the same one"
-        )
+    if version != _VERSION:
+        raise InputError(f"a worker has fracbarrier {_VERSION}, not {version}. Install the same one")
     with limited_to(1):
         outcomes = [job.price(trades) for trades in parts]
     return [replace(each, remarks=[_spelt_out(remark) for remark in each.remarks]) for each in outcomes]
@@ -108,7 +107,7 @@ class _Cluster:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # A partial keeps Dask from searching the trades for keys of its own.
-                work = partial(price_task, [batch.trades for batch in task], job, fracbarrier.__version__)
+                work = partial(price_task, [batch.trades for batch in task], job, _VERSION)
                 futures[self.client.submit(work, pure=False, priority=-book.first)] = task
         return book, futures
 
