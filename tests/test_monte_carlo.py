@@ -1,5 +1,6 @@
 """The monte-carlo engine: against other methods, its error's coverage, seeds and frozen effort."""
 
+import _thread
 import threading
 import time
 
@@ -140,12 +141,13 @@ def test_cash_at_a_discounted_barrier_agrees_with_plain_simulation():
 
 
 def test_the_same_bits_on_any_threads_and_beside_any_neighbours():
-    fields = {**CALL, **MIXED, **JUMPS, **DEFAULT, "dynamics": "pathwise", "monitoring": 12}
+    fields = {**CALL, **MIXED, **JUMPS, **DEFAULT, **RATE, "dynamics": "pathwise", "monitoring": 12}
     varied = {
         "strike": [100, 80, 100, 120],
         "hurst": [0.8, 0.8, 0.3, 0.8],
         "tolerance": [0.1, 0.5, 0.2, 0.05],
     }
+    varied["rebate"] = [0, 5, 0, 5]
     with limited_to(3):
         together = priced(**{**fields, **varied})
     for k in range(4):
@@ -173,17 +175,16 @@ def test_frozen_effort_gives_smooth_greeks(fields):
 
 
 def test_ctrl_c_stops_every_thread():
-    def progress(rows):
-        if rows and threading.current_thread() is threading.main_thread():
-            raise KeyboardInterrupt
-
-    book = trade(**CALL, sigma=[0.2, 0.3], monitoring=500, engine="monte-carlo", tolerance=[0.02, 1e-9])
+    simulated(1.0, **CALL, sigma=0.2)  # compiles
+    book = trade(**CALL, sigma=[0.2, 0.3], monitoring=500, engine="monte-carlo", tolerance=1e-9)
+    began = time.process_time()
     with limited_to(2), pytest.raises(KeyboardInterrupt):
-        evaluate(book, Run(progress=progress))
-    time.sleep(0.2)
-    before = time.process_time()
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        evaluate(book)
     time.sleep(0.3)
-    assert time.process_time() - before < 0.03
+    stopped = time.process_time()
+    time.sleep(0.3)
+    assert stopped - began < 3 and time.process_time() - stopped < 0.03
 
 
 def test_progress_adds_up_and_oversized_rows_fail_alone():
@@ -193,7 +194,7 @@ def test_progress_adds_up_and_oversized_rows_fail_alone():
         trade(**{**fields, "jumps.intensity": [0, 0, 9e4], "expiry": 2}), Run(progress=done.append)
     )
     assert outcome.priced.tolist() == [True, False, False] and sum(done) == 3
-    assert "at most 8,192" in outcome.remarks[0].say(0) and "at most 100,000" in outcome.remarks[1].say(0)
+    assert "at most 8,192" in outcome.remarks[0].say(0) and "at most 20,000" in outcome.remarks[1].say(0)
 
 
 def test_the_direction_numbers_give_scipys_points():

@@ -16,7 +16,7 @@ from fracbarrier._simulation.covariance import MOST_FACTORED, MOST_INTEGRATED, r
 
 LEAST_PATHS = LANES * SCRAMBLES
 MOST_DOUBLINGS = 13  # 16,777,216 paths
-MOST_JUMPS = 100_000  # expected on a path
+MOST_JUMPS = 20_000  # expected on a path
 GRADE = 16.0  # a grid of grade g resolves times of GRADE^-g times its length
 _WIDTHS = {"doublings": 5, "grid": 4, "grade": 7, "mixed": 1, "dates": 15}  # bits in an effort
 
@@ -145,19 +145,12 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Remark]:
 def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     """These rows, in groups with the same noise on the same dates."""
     schedule, barrier = problem.terms.schedule, problem.terms.has_barrier
-    columns = [
-        problem.expiry,
-        barrier,
-        problem.forward,
-        two_factor(problem),
-        plan.grade,
-        plan.mixed,
-        plan.dates,
-    ]
-    columns += [
-        barrier * getattr(schedule, n) for n in ("continuous", "start", "end", "count", "skipped", "step")
-    ]
-    columns += [schedule.elapsed, problem.short_rate.reversion] if problem.short_rate else [schedule.elapsed]
+    columns = [problem.expiry, schedule.elapsed, barrier, problem.forward, plan.grade, plan.mixed, plan.dates]
+    columns.append(problem.random_rate & (problem.terms.hit_rebate > 0))
+    for name in ("continuous", "start", "end", "count", "skipped", "step"):
+        columns.append(barrier * getattr(schedule, name))
+    if problem.short_rate:
+        columns.append(problem.short_rate.reversion)
     for record in (*problem.drivers, problem.jumps):
         columns += [value for value in vars(record).values() if isinstance(value, np.ndarray)]
     codes = np.unique(np.column_stack(columns)[rows], axis=0, return_inverse=True)[1].ravel()
