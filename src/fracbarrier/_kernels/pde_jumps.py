@@ -109,6 +109,31 @@ def _expect(
     return columns
 
 
+@lean
+def _keep_forwards(
+    trade: Any, y: Floats, prices: Floats, i: int, first: int, total: float, row: Floats
+) -> None:
+    """Scale a row, and tilt it, so that jumps leave cash and the asset's forward exactly alone.
+
+    The slightest leak would be multiplied by the number of jumps, and no refinement would show it.
+    """
+    mass, mean = 0.0, 0.0
+    for k in range(row.size):
+        mass += row[k]
+        mean += row[k] * prices[first + k]
+    overflows = first + row.size == y.size
+    if overflows and trade.grows:
+        mass = total
+    for k in range(row.size):
+        row[k] /= mass
+    cell = cell_of(y, y[i] + trade.jump_mean)
+    if first > 0 and (trade.grows or not overflows) and y[cell + 1] - y[cell] > 1e-3 and y[cell] > -300.0:
+        wanted = prices[i] * exp(trade.jump_mean + 0.5 * trade.jump_spread**2)
+        tilt = (wanted - mean / mass) / (prices[cell + 1] - prices[cell])
+        row[cell - first] -= tilt
+        row[cell + 1 - first] += tilt
+
+
 @kernel
 def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
     """E u(y + J) at each node.
@@ -156,8 +181,9 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
                 for column in range(np.uint64(last - first)):
                     entries[entry + column] += share * row[np.uint64(first) + column]
     for i in range(size):
-        for k in range(offsets[i], offsets[i + 1]):
-            entries[k] /= totals[i]
+        row[i] = exp(y[i])
+    for i in range(size):
+        _keep_forwards(trade, y, row, i, firsts[i], totals[i], entries[offsets[i] : offsets[i + 1]])
     return firsts, offsets, entries
 
 

@@ -85,15 +85,16 @@ def _bend(h: float) -> float:
 def differences(y: Floats, weights: Floats) -> None:
     """The weights on a node's lower and upper neighbours: rows 0 and 1 for u'' - u', and 2 and 3 for u'.
 
-    They are exact for 1, y and e^y. So cash and the asset have no gamma on any mesh, however coarse.
+    Both are exact for 1 and e^y, so cash and the asset have no gamma on any mesh, however coarse. The first
+    is exact for y too. The second gives the node itself no weight, which keeps a strong drift stable.
     """
     for i in range(1, y.size - 1):
         below, above = y[i] - y[i - 1], y[i + 1] - y[i]
         down, up = _bend(-below), _bend(above)
         weights[0, i] = (1.0 + up) / (below * (up - down))
         weights[1, i] = (1.0 + down) / (above * (up - down))
-        weights[2, i] = -up / (below * (up - down))
-        weights[3, i] = -down / (above * (up - down))
+        weights[3, i] = 1.0 / (above * (1.0 + up) + below * (1.0 + down))
+        weights[2, i] = -weights[3, i]
 
 
 @lean

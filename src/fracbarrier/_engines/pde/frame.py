@@ -98,9 +98,29 @@ class Frame:
         return scale
 
     @property
-    def steps_in_value(self) -> Mask:
-        """Whether the nonlinear equation starts from a step, where it has an error of first order."""
+    def digital(self) -> Mask:
+        """Whether the payoff steps at its strike."""
         terms = self.problem.terms
-        digital = (terms.strike > 0) & (terms.asset * terms.strike + terms.cash != 0)
-        result: Mask = self.nonlinear & (digital | (not self.continuous))
+        digital: Mask = (terms.strike > 0) & (terms.asset * terms.strike + terms.cash != 0)
+        return digital
+
+    @property
+    def spike(self) -> Floats:
+        """For each gate, the width of the payoff between it and the strike, in deviations and at most 1.
+
+        Only the nonlinear equation has to resolve that: to a linear one, its area is all that matters.
+        """
+        terms = self.problem.terms
+        strike = np.log(np.maximum(terms.strike, 1e-300) / self.problem.start)[:, None]
+        width = (strike - self.gates.levels) * [1.0, -1.0] / np.sqrt(self.cone.variance[:, -1:])
+        return np.where(
+            self.nonlinear[:, None] & self.gates.present & (width > 0), width.clip(1e-4, 1.0), 1.0
+        )
+
+    @property
+    def steps_in_value(self) -> Mask:
+        """Whether the nonlinear equation starts from a step or a spike, where its error is of first order."""
+        result: Mask = self.nonlinear & (
+            self.digital | (not self.continuous) | (self.spike.min(axis=1) < 0.4)
+        )
         return result

@@ -14,7 +14,6 @@ _NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance 
 _HIGHEST = 250.0
 _MARGIN = 3  # cells beyond a barrier
 _STEP_FOCUS = 1e-4  # how much narrower the mesh is where the nonlinear equation starts from a step
-TUNE = dict(bulk=2.5, travel=1.0, barrier=0.8, strike=0.5, bw=0.7, jp=0.7, cap=30)
 
 
 def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
@@ -93,21 +92,19 @@ def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Flo
     whole = np.sqrt(cone.variance[:, -1] + jumps.intensity * problem.expiry * jump_variance)
     grain = np.sqrt(frame.grain[:, -1])
     centre[:, 0], width[:, 0] = cone.carry[:, -1] - frame.shift[:, -1], 2.0 * np.minimum(whole, 2.0)
-    weight[:, 0] = (TUNE["bulk"] + 0.5 * np.minimum(whole, 6.0)) * np.minimum(
-        whole / grain, TUNE["cap"]
-    ) ** TUNE["jp"]
+    weight[:, 0] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * np.minimum(whole / grain, 30.0) ** 0.7
 
     path = np.cumsum(frame.moves, axis=1)
     least, most = np.minimum(path.min(axis=1), 0.0), np.maximum(path.max(axis=1), 0.0)
     closing = frame.at(frame.grain, gates.closes)
     watched = np.sqrt(np.where(gates.present.any(axis=1), closing.max(axis=1), frame.grain[:, -1]))
     centre[:, 1], width[:, 1] = 0.5 * (least + most), 1.5 * watched + 0.5 * (most - least)
-    weight[:, 1] = np.minimum(TUNE["travel"] * (most - least) / watched, 24.0) + 1.0 - watched / whole
+    weight[:, 1] = np.minimum((most - least) / watched, 24.0) + 1.0 - watched / whole
 
     if frame.continuous:
         gained = closing - frame.at(frame.grain, gates.opens)
         layer = closing / np.maximum(most - least, 1e-300)[:, None]
-        scale = np.minimum(np.minimum(np.sqrt(np.abs(gained)), layer), frame.first_scale)
+        scale = np.minimum(np.minimum(np.sqrt(np.abs(gained)) * frame.spike, layer), frame.first_scale)
         scale = np.minimum(
             scale, np.where(jumps.intensity > 0, 2.0 * np.sqrt(jump_variance), np.inf)[:, None]
         )
@@ -122,15 +119,15 @@ def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Flo
         )
     apart = np.where(gates.present.all(axis=1), 0.5 * np.abs(barriers[:, 1] - barriers[:, 0]), 1.0)
     scale = np.minimum(np.maximum(scale, 1e-7 * watched[:, None]), np.minimum(apart, 1.0)[:, None])
-    centre[:, 2:4], width[:, 2:4] = barriers, TUNE["bw"] * np.maximum(scale, 1e-13)
-    weight[:, 2:4] = TUNE["barrier"] * gates.present
+    centre[:, 2:4], width[:, 2:4] = barriers, 0.6 * np.maximum(scale, 1e-13)
+    weight[:, 2:4] = 0.8 * gates.present
 
-    digital = frame.steps_in_value & (problem.terms.asset * problem.terms.strike + problem.terms.cash != 0)
+    digital = frame.nonlinear & frame.digital
     centre[:, 4], width[:, 4] = (
         trades["strike"].clip(*extent),
         np.minimum(grain, 1.0) * np.where(digital, _STEP_FOCUS, 1.0),
     )
-    weight[:, 4] = np.where(digital, 0.8, TUNE["strike"]) * (centre[:, 4] == trades["strike"])
+    weight[:, 4] = np.where(digital, 0.8, 0.5) * (centre[:, 4] == trades["strike"])
 
     loading = np.where(trades["risky"] & (trades["loading"] != 0), trades["loading"], 1e-100)
     edge, blur = -trades["solvency"] / loading, trades["residual"] / np.abs(loading)

@@ -20,9 +20,9 @@ from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 
 _MOST_DRIFT_STEPS = 60.0
-TUNE = dict(
-    base=1.5, win=1.0, root=1.0, log=0.4, travel=0.8, grade=2.0, ngrade=3.0, sgrade=6.0, least=2, jump=1.0
-)
+# The grades of the steps before an event: linear, nonlinear, and nonlinear from a step in the values.
+_GRADES = np.array([2.0, 3.0, 6.0])
+_LEAST_STEPS = 2  # of a stretch that is not bent
 
 
 @dataclass(frozen=True)
@@ -99,19 +99,17 @@ def _need(frame: Frame) -> Floats:
     floor = np.minimum(frame.first_scale.min(axis=1, keepdims=True) ** 2 / 4.0, np.minimum(total, 2.0))
     floor = np.maximum(floor, 1e-14 * total)
     need = (
-        TUNE["base"] * variance / total
-        + TUNE["log"] * np.log1p(variance / floor)
-        + 0.5 * np.sqrt(np.minimum(variance, 150.0))
+        1.5 * variance / total + 0.4 * np.log1p(variance / floor) + 0.5 * np.sqrt(np.minimum(variance, 150.0))
     )
     crossed = running(np.abs(frame.moves) / np.sqrt(frame.grain[:, 1:] + 0.1 * floor))
-    need += crossed * np.minimum(TUNE["travel"], _MOST_DRIFT_STEPS / np.maximum(crossed[:, -1:], 1.0))
+    need += crossed * np.minimum(0.8, _MOST_DRIFT_STEPS / np.maximum(crossed[:, -1:], 1.0))
     count = problem.jumps.intensity[:, None] * expiry
-    need += TUNE["jump"] * count / np.sqrt(count + 10.0) * t / expiry
+    need += count / np.sqrt(count + 10.0) * t / expiry
     if frame.continuous:
         inside = gates.cover(t[:, :-1], t[:, 1:]).any(axis=1)
-        for clock, power, steps in ((variance, 1.0, TUNE["win"]), (t, 0.5, TUNE["root"])):
+        for clock, power in ((variance, 1.0), (t, 0.5)):
             run = running(np.abs(np.diff(clock, axis=1)) * inside)
-            need += steps * (run / np.maximum(run[:, -1:], 1e-300)) ** power
+            need += (run / np.maximum(run[:, -1:], 1e-300)) ** power
     result: Floats = np.maximum.accumulate(need + 1e-3 * t / expiry, axis=1)
     return result
 
@@ -165,12 +163,10 @@ def timeline_of(frame: Frame, frozen: Ints | None) -> tuple[Timeline, Ints]:
     ends = np.where(place + 1 == parts[of], end[of], np.roll(starts, -1))
 
     owner, bent, event = owner[of], bent[of], event[of]
-    grade = np.where(
-        frame.steps_in_value, TUNE["sgrade"], np.where(frame.nonlinear, TUNE["ngrade"], TUNE["grade"])
-    )[owner]
+    grade = _GRADES[frame.nonlinear.astype(np.int64) + frame.steps_in_value][owner]
     left = ((event - [starts, ends]) / (event - previous[of])) ** (1.0 / grade)
     graded = np.maximum(np.ceil(0.7 * grade * (left[0] - left[1])), 1)
-    steps = np.where(bent, graded, np.maximum(count[of], TUNE["least"] + (starts == 0))).astype(np.int64)
+    steps = np.where(bent, graded, np.maximum(count[of], _LEAST_STEPS + (starts == 0))).astype(np.int64)
     watching = watched[owner, :, piece[of]] & (frame.continuous | (ends == end[of]))[:, None]
     power = _power(problem.take(owner), starts, ends)
     timeline = Timeline(
