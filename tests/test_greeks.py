@@ -17,6 +17,7 @@ FLAT = {"spot": 100.0, "rate": 0.05, "dividend_yield": 0.01, "expiry": 0.8}
 MIXED = {**FLAT, "model": "mixed-fractional", "sigma": 0.12, "sigma_h": 0.2, "hurst": 0.7}
 CALL = {"type": "vanilla", "right": "call", "strike": 102.0}
 OUT = {**CALL, "type": "down-and-out", "barrier": 90.0}
+TOUCH = {"type": "one-touch", "upper_barrier": 112.0, "sigma": 0.2}
 CORRIDOR = {**CALL, "type": "double-knock-out", "lower_barrier": 80.0, "upper_barrier": 135.0}
 
 
@@ -146,7 +147,7 @@ CASES = {
     "curves": (1e-6, MIXED | CALL | CURVES | CREDIT),
     "discounted": (1e-6, MIXED | OUT | VASICEK | {"barrier_style": "discounted", "dividend_yield": 0.0}),
     "corridor": (1e-6, FLAT | CORRIDOR | {"sigma": 0.2, "rebate": 2.0}),
-    "touch at a negative rate": (1e-6, FLAT | {"type": "one-touch", "upper_barrier": 112.0, "sigma": 0.2, "rate": -0.02, "dividend_yield": -0.04}),
+    "touch at a negative rate": (1e-6, FLAT | TOUCH | {"rate": -0.02, "dividend_yield": -0.04}),
     "rho where r = q": (1e-4, MIXED | OUT | {"dividend_yield": 0.05}),
     "hurst_risk at a half": (1e-4, MIXED | OUT | {"hurst": 0.5}),
     "the same, closed-form asked for": (1e-4, MIXED | OUT | {"hurst": 0.5, "engine": "closed-form"}),

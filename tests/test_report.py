@@ -19,7 +19,8 @@ from fracbarrier._pricing.evaluate import Run, evaluate
 from fracbarrier._report.exposure import ladders, levels_of
 
 MARKUP = "</script><img src=x> & {{ 7 * 7 }}"
-BOOK = f"""id,underlying,currency,type,right,strike,barrier,expiry,spot,rate,model,sigma,sigma_h,hurst,quantity
+BOOK = f"""\
+id,underlying,currency,type,right,strike,barrier,expiry,spot,rate,model,sigma,sigma_h,hurst,quantity
 far,A,USD,up-and-in,call,100,140,1,100,0.05,fractional,,0.2,0.75,-30
 near,A,USD,down-and-out,call,100,97,1,100,0.05,fractional,,0.2,0.75,100
 hit,A,USD,down-and-in,put,100,101,1,100,0.05,black-scholes,0.2,,,5

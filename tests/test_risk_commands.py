@@ -185,9 +185,10 @@ def test_compare_reproduces_the_worked_examples(command):
 
 def test_the_black_scholes_twin_prices_a_gaussian_vanilla_exactly(command):
     parts = (
-        "--short-rate-model vasicek --short-rate-mean-reversion 0.3 --short-rate-long-run 0.02 --short-rate-sigma-h 0.04 "
-        "--short-rate-correlation-h 0.5 --counterparty-assets 110 --counterparty-liabilities 100 "
-        "--counterparty-deadweight 0.4 --counterparty-sigma-h 0.3 --counterparty-correlation-h -0.6"
+        "--short-rate-model vasicek --short-rate-mean-reversion 0.3 --short-rate-long-run 0.02 "
+        "--short-rate-sigma-h 0.04 --short-rate-correlation-h 0.5 --counterparty-assets 110 "
+        "--counterparty-liabilities 100 --counterparty-deadweight 0.4 --counterparty-sigma-h 0.3 "
+        "--counterparty-correlation-h -0.6"
     )
     _, (row,), _ = command(f"compare {DOWN} {FRACTIONAL} --type vanilla --hurst 0.3 --age 0.5 {parts}")
     assert row["black_scholes"] == pytest.approx(row["markov"], abs=1e-11)

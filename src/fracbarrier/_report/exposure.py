@@ -12,6 +12,7 @@ from fracbarrier._engines.choice import NAMES
 from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._pricing.evaluate import Run, reduce, revalue
 from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.bumps import total_variance
 from fracbarrier._risk.scenarios import Axis, over_grid
 
 # Rough costs of a price by each engine, and of all the ladders, in one unit. They set the number of points.
@@ -80,14 +81,12 @@ def levels_of(book: Book, outcome: Outcome) -> Levels:
     found, touching = np.full((4, book.size), np.nan), np.zeros(book.size, bool)
     for rows, trades in batches_among(book, np.flatnonzero(outcome.priced)):
         settled = reduce(trades)[0]
-        problem, terms, jumps = settled.problem, settled.problem.terms, settled.problem.jumps
+        problem, terms = settled.problem, settled.problem.terms
         ends = np.array([terms.lower, terms.upper]) * problem.spot / problem.start
-        variance = problem.variance(problem.expiry)
-        variance = variance + jumps.intensity * problem.expiry * (jumps.log_mean**2 + jumps.spread**2)
         found[:, rows] = (
             trades.floats("spot"),
             *np.where((ends > 0) & (ends < np.inf), ends, np.nan),
-            variance**0.5,
+            np.sqrt(total_variance(problem)),
         )
         touching[rows] = settled.touching
     spot, lower, upper, deviation = found

@@ -40,6 +40,14 @@ def driver_of(trades: Trades, drivers: tuple[Driver, ...], field: str) -> Driver
     return drivers[suffixes.index(NOISE_OF[field]) - len(suffixes)]
 
 
+def total_variance(problem: Problem, least_jumps: float = 0.0) -> Floats:
+    """The variance of the log-price at expiry with its jumps, of which at least so many count."""
+    jumps = problem.jumps
+    count = np.where(jumps.intensity > 0, np.maximum(jumps.intensity * problem.expiry, least_jumps), 0.0)
+    total: Floats = problem.variance(problem.expiry) + count * (jumps.log_mean**2 + jumps.spread**2)
+    return total
+
+
 def scale(trades: Trades, problem: Problem, field: str) -> Floats:
     """The change in a field over which the price is far from linear. Steps are small shares of it."""
     years = np.maximum(problem.expiry, 1e-6)

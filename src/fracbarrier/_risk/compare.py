@@ -13,6 +13,7 @@ from fracbarrier._models.problem import Problem
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._pricing.evaluate import Run, faults, reduce, revalue
 from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.bumps import total_variance
 
 VIEWS = ("black_scholes", "published", "markov", "pathwise")
 COLUMNS = (
@@ -39,8 +40,7 @@ def black_scholes_twin(trades: Trades) -> Trades:
     """
     years = np.maximum(trades.floats("expiry"), 1e-9)
     problem = Problem.of(trades.replace({"expiry": years, "dynamics": None}))
-    jumps = problem.jumps
-    variance = problem.variance(years) + jumps.intensity * years * (jumps.log_mean**2 + jumps.spread**2)
+    variance = total_variance(problem)
     changes: dict[str, object] = dict.fromkeys(
         [*unused_fields("black-scholes"), *_PARTS_LEFT_OUT, "model", "age", "dynamics", "engine"]
     )

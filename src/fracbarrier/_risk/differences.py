@@ -26,14 +26,14 @@ TIME = "time"  # in place of a field: the change over a day
 # Steps, as shares of a field's scale: for the spot, which is differenced twice, and for the others.
 _SHARES = {
     "closed-form": (4e-3, 3e-5),
-    "integral": (2e-2, 5e-4),
+    "integral": (4e-3, 5e-4),
     "quadrature": (2e-2, 5e-4),
     "pde": (2e-2, 1e-3),
     "monte-carlo": (0.15, 5e-2),
     "published": (1e-2, 2e-4),
 }
 _SHARE_TABLE = np.array([_SHARES[name] for name in NAMES])
-_SIMULATED = NAMES.index("monte-carlo")
+_THREE_POINTS = (NAMES.index("integral"), NAMES.index("monte-carlo"))  # in the spot; the others take five
 # The relative error of a price whose effort is frozen, in the engines where more digits are cheap.
 _RELATIVE = np.array([{"integral": 1e-5, "quadrature": 2e-7}.get(name, np.nan) for name in NAMES])
 _ATTEMPTS = 14
@@ -59,7 +59,7 @@ def _weights(points: tuple[int, ...]) -> Floats:
 
 
 def _shapes(field: str, engine: int, centred: bool) -> list[tuple[int, ...]]:
-    reach = 2 if field == "spot" and engine != _SIMULATED else 1
+    reach = 2 if field == "spot" and engine not in _THREE_POINTS else 1
     ahead = tuple(range(1, 2 * reach + 1 + (not centred or field == "spot")))
     return [(*range(1, reach + 1), *range(-reach, 0)), ahead, tuple(-offset for offset in ahead)]
 

@@ -17,7 +17,7 @@ from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.rules import model_fields
 from fracbarrier._pricing.evaluate import Run, reduce, revalue, routes
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
-from fracbarrier._risk.bumps import is_curve
+from fracbarrier._risk.bumps import is_curve, total_variance
 
 LEVELS = ("barrier", "lower_barrier", "upper_barrier")
 UNKNOWNS = ("sigma", "sigma_h", "sigma_h2", "hurst", "hurst2", *LEVELS)
@@ -101,10 +101,7 @@ def _search(trades: Trades, field: str, between: tuple[float, float] | None, see
         rows = np.flatnonzero(routes(trial)[0] != NO_ENGINE)
         if rows.size:
             problem = replace(reduce(trial.take(rows))[0].problem, forward=_discounted(trades.take(rows)))
-            years, jumps = problem.expiry, problem.jumps
-            variance = problem.variance(years) + (jumps.intensity > 0) * np.maximum(
-                jumps.intensity * years, 1.0
-            ) * (jumps.log_mean**2 + jumps.spread**2)
+            years, variance = problem.expiry, total_variance(problem, least_jumps=1.0)
             centre[rows], width[rows] = problem.start, 0.1 * np.sqrt(variance) + 1e-12
             high[rows] = np.minimum(80.0 * width[rows] + variance + np.abs(problem.carry(years)), 50.0)
         low = -high
@@ -133,6 +130,17 @@ def _narrowed(search: _Search) -> _Search:
             inside[rows[good]], outside[rows[~good]] = middle[good], middle[~good]
         ends.append(search.low + inside * (search.high - search.low))
     return replace(search, low=ends[0], high=ends[1])
+
+
+def _scan(search: _Search, quotes: Floats) -> Outcome:
+    """The prices at the nodes. One that is too inaccurate to tell from the quote fails."""
+    u, rows = search.grid()
+    scan, missed = search.price(u, rows), np.zeros(u.size, bool)
+    for remark in scan.remarks:
+        missed[remark.rows] |= remark.level == "warning"
+    vague = missed & (scan.error > np.maximum(0.01 * quotes[rows], np.abs(scan.value - quotes[rows])))
+    scan.note(Remark("error", np.flatnonzero(vague), "the engine's error there is too large"))
+    return scan
 
 
 def _with_turns(search: _Search, scan: Outcome) -> tuple[Ints, Floats, Floats, Floats]:
@@ -189,7 +197,7 @@ def _block(
     trades: Trades, quotes: Floats, field: str, between: tuple[float, float] | None, seed: int
 ) -> Roots:
     search = _narrowed(_search(trades, field, between, seed))
-    scan = search.price(*search.grid())
+    scan = _scan(search, quotes)
     rows, u, value, noise = _with_turns(search, scan)
     lowest, highest = np.full((2, trades.size), np.nan)
     np.fmin.at(lowest, rows, value)
