@@ -65,6 +65,19 @@ def test_a_free_hedge_breaks_even_and_takes_most_risk_away(fields):
     assert result.profit.std() < 0.17 * result.unhedged.std()
 
 
+def test_a_touch_with_costs_is_hedged_by_the_nonlinear_price():
+    touch = {
+        "type": "one-touch",
+        "upper_barrier": 110,
+        "right": None,
+        "strike": None,
+        "hedging.interval": 1 / 26,
+    }
+    result = hedge(trade(**{**CALL, **touch}), 10_000)
+    assert abs(result.profit.mean()) < 0.2 * result.costs.mean() + noise(result.profit)
+    assert result.profit.std() < 0.5 * result.unhedged.std()
+
+
 def test_the_command(tmp_path, capsys):
     flags = (
         "hedge --type vanilla --right put --strike 100 --expiry 3M --spot 100 --rate 5% --sigma 0.2 --json"

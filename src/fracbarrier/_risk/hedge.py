@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,22 @@ class Hedge:
     remarks: list[Remark]
 
 
+class _Calendar(NamedTuple):
+    """The times that matter, and at which of them the hedger trades, and the barrier is observed."""
+
+    times: Floats
+    trading: Mask
+    observed: Mask
+
+
+class _Market(NamedTuple):
+    """ln X by (time, path), and for each step the variance of a bridge over it and the barrier's shift."""
+
+    logs: Floats
+    variance: Floats
+    shift: Floats
+
+
 def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], None] = no_progress) -> Hedge:
     """Hedge one trade by the delta of its price with costs. Progress adds up to 1.
 
@@ -53,9 +70,9 @@ def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], 
     raise_first(priced.remarks, ())
     settled = reduce(trade)[0]
     problem = settled.problem
-    assert problem.costs is not None
-    times, trading, observed = _calendar(problem, paths)
-    logs, variance, shift = _paths(trade, problem, dynamics, times, paths, seed)
+    calendar = _calendar(problem, paths)
+    market = _paths(trade, problem, dynamics, calendar.times, paths, seed)
+    times, trading, logs = calendar.times, calendar.trading, market.logs
     contract = Ratios(trade, problem, bool(settled.decided[0]))
 
     def tabulate(step: slice) -> tuple[Ratio, Ratio]:
@@ -64,32 +81,7 @@ def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], 
         return ratios
 
     ratios = map_blocks(tabulate, times.size - 1, 1)
-    book = _Ledger(problem, paths)
-    generator, terms = np.random.default_rng([seed, 1]), problem.terms
-    with np.errstate(divide="ignore"):
-        levels = np.log([terms.lower[0], terms.upper[0]])
-    live = terms.schedule.continuous[0] & (times[:-1] >= terms.schedule.start[0] - SAME_TIME)
-    live &= times[1:] <= terms.schedule.end[0] + SAME_TIME
-    for k, t in enumerate(times):
-        book.mark(slice(None), t, logs[k])
-        hit = ~book.touched & observed[k] & ((logs[k] <= levels[0]) | (logs[k] >= levels[1]))
-        book.touch(hit, t)
-        if k == times.size - 1:
-            break
-        before, after = ratios[k]
-        book.trade(hit, after(logs[k, hit]), routine=False)
-        if trading[k]:
-            for rows, ratio in ((~book.touched, before), (book.touched, after)):
-                book.trade(rows, ratio(logs[k, rows]), routine=k > 0)
-        for level, side in zip(levels, (1.0, -1.0), strict=True):
-            if live[k] and np.isfinite(level):
-                a, b = np.maximum(side * (logs[k : k + 2] - level) - shift[k], 0.0)
-                hit = ~book.touched & (2.0 * a * b <= variance[k] * generator.standard_exponential(paths))
-                middle = 0.5 * (t + times[k + 1])
-                book.mark(hit, middle, level)
-                book.touch(hit, middle)
-                book.trade(hit, after(np.array([level])), routine=False)
-    book.trade(np.ones(paths, bool), 0.0, routine=False)
+    book, terms = _walk(problem, calendar, market, ratios, np.random.default_rng([seed, 1])), problem.terms
     pays = book.touched == terms.knock_in[0]
     final = np.where(pays, terms.payoff(np.exp(logs[-1])[None])[0], terms.end_rebate[0])
     owed = settled.due[0] + book.paid + final * np.exp(-problem.discount(problem.expiry)[0])
@@ -129,8 +121,45 @@ class _Ledger:
         self.shares[rows] = shares
 
 
-def _calendar(problem: Problem, paths: int) -> tuple[Floats, Mask, Mask]:
-    """The times that matter, and at which of them the hedger trades, and the barrier is observed."""
+def _walk(
+    problem: Problem,
+    calendar: _Calendar,
+    market: _Market,
+    ratios: list[tuple[Ratio, Ratio]],
+    generator: np.random.Generator,
+) -> _Ledger:
+    """Hedge from today to expiry. A path that touches between two times is traded at the barrier."""
+    (times, trading, observed), (logs, variance, shift) = calendar, market
+    terms, paths = problem.terms, logs.shape[1]
+    book = _Ledger(problem, paths)
+    with np.errstate(divide="ignore"):
+        levels = np.log([terms.lower[0], terms.upper[0]])
+    live = terms.schedule.continuous[0] & (times[:-1] >= terms.schedule.start[0] - SAME_TIME)
+    live &= times[1:] <= terms.schedule.end[0] + SAME_TIME
+    for k, t in enumerate(times):
+        book.mark(slice(None), t, logs[k])
+        hit = ~book.touched & observed[k] & ((logs[k] <= levels[0]) | (logs[k] >= levels[1]))
+        book.touch(hit, t)
+        if k == times.size - 1:
+            break
+        before, after = ratios[k]
+        book.trade(hit, after(logs[k, hit]), routine=False)
+        if trading[k]:
+            for rows, ratio in ((~book.touched, before), (book.touched, after)):
+                book.trade(rows, ratio(logs[k, rows]), routine=k > 0)
+        for level, side in zip(levels, (1.0, -1.0), strict=True):
+            if live[k] and np.isfinite(level):
+                a, b = np.maximum(side * (logs[k : k + 2] - level) - shift[k], 0.0)
+                hit = ~book.touched & (2.0 * a * b <= variance[k] * generator.standard_exponential(paths))
+                middle = 0.5 * (t + times[k + 1])
+                book.mark(hit, middle, level)
+                book.touch(hit, middle)
+                book.trade(hit, after(np.array([level])), routine=False)
+    book.trade(np.ones(paths, bool), 0.0, routine=False)
+    return book
+
+
+def _calendar(problem: Problem, paths: int) -> _Calendar:
     assert problem.costs is not None
     expiry, interval, schedule = problem.expiry[0], problem.costs.interval[0], problem.terms.schedule
     if expiry <= 0:
@@ -158,13 +187,12 @@ def _calendar(problem: Problem, paths: int) -> tuple[Floats, Mask, Mask]:
     trading, observed = np.zeros((2, times.size), bool)
     trading[np.searchsorted(times, trades - SAME_TIME)] = True
     observed[np.searchsorted(times, dates - SAME_TIME)] = True
-    return times, trading, observed
+    return _Calendar(times, trading, observed)
 
 
 def _paths(
     trade: Trades, problem: Problem, dynamics: str | None, times: Floats, paths: int, seed: int
-) -> tuple[Floats, Floats, Floats]:
-    """ln X by (time, path), and for each step the variance of a bridge over it and the barrier's shift."""
+) -> _Market:
     none = np.zeros(times.size - 1)
     if problem.random_rate[0]:
         # The hedge is kept in bonds, and the price in bonds is defined on the hedge's own clock only.
@@ -177,7 +205,7 @@ def _paths(
         logs = np.random.default_rng(seed).standard_normal((times.size, paths))
         logs *= np.sqrt(np.append(0.0, steps))[:, None]
         centre = np.log(problem.start) + problem.carry(times[None])[0] - 0.5 * variance
-        return np.cumsum(logs, axis=0) + centre[:, None], steps, none
+        return _Market(np.cumsum(logs, axis=0) + centre[:, None], steps, none)
     brownian = trade.get("model") == "black-scholes"
     model = trade.replace({"dynamics": dynamics or ("markov" if brownian else "pathwise")})
     spot = paths_of(model, 1.0, None, times, paths, seed).spot
@@ -186,5 +214,5 @@ def _paths(
         logs += (problem.discount(problem.expiry) - problem.discount(times[None])[0])[:, None]
     true = Problem.of(model.replace({field.name: None for field in HEDGING_FIELDS}))
     if has_memory(true):
-        return logs, *stand_in(true, times)
-    return logs, np.diff(true.variance(times[None])[0]), none
+        return _Market(logs, *stand_in(true, times))
+    return _Market(logs, np.diff(true.variance(times[None])[0]), none)

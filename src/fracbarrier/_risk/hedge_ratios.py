@@ -48,11 +48,11 @@ class Ratios:
             [strike + to_expiry * _AROUND, *(b + to_change * _AROUND for b in (lower, upper))]
         )
         inside = (max(low, lower + 1e-9), min(high, upper - 1e-9)) if watched else (low, high)
-        before = self._ratio(later, t, nodes, *inside) if trading and inside[0] < inside[1] else np.zeros_like
+        before = self._ratio(later, nodes, *inside) if trading and inside[0] < inside[1] else np.zeros_like
         if not terms.knock_in[0]:
             return before, np.zeros_like
         reach = 6.0 * self._deviation(t, t + self.trade.get("hedging.interval"))
-        return before, self._ratio(later.replace({"touched": True}), t, nodes, low - reach, high + reach)
+        return before, self._ratio(later.replace({"touched": True}), nodes, low - reach, high + reach)
 
     def _deviation(self, t: float, until: float) -> float:
         variance = self.problem.variance(np.array([[t, min(until, self.problem.expiry[0])]]))[0]
@@ -62,14 +62,24 @@ class Ratios:
         dates = next((dates[0] for _, dates in self.problem.terms.by_dates()), np.empty(0))
         return dates[dates > t + SAME_TIME]
 
-    def _ratio(self, later: Trades, t: float, nodes: Floats, low: float, high: float) -> Ratio:
+    def _ratio(self, later: Trades, nodes: Floats, low: float, high: float) -> Ratio:
         nodes = np.union1d(np.linspace(low, high, 12), nodes[(nodes > low) & (nodes < high)])
         nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-6 * (high - low)]
         problem = Problem.of(later)
-        trades = Trades(nodes.size, {**later.values, "spot": np.exp(nodes) * (problem.spot / problem.start)})
+        spots = np.exp(nodes) * (problem.spot / problem.start)
+        trades = Trades(nodes.size, {**later.values, "spot": spots})
         outcome = revalue(trades, Run(slopes=True))
         raise_first(outcome.remarks, ())
-        curve = PchipInterpolator(nodes, outcome.extra["delta"])
+        delta = outcome.column("delta")
+        if (rows := np.flatnonzero(np.isnan(delta))).size:  # an engine gives only the slopes that it trusts
+            inward = np.where(nodes[rows] < 0.5 * (low + high), 1.0, -1.0)
+            step = inward * spots[rows] * min(1e-4 * (high - low), 1e-4)
+            moved = revalue(
+                trades.take(rows).replace({"spot": spots[rows] + step}), Run(like=outcome.take(rows))
+            )
+            raise_first(moved.remarks, ())
+            delta[rows] = (moved.value - outcome.value[rows]) / step
+        curve = PchipInterpolator(nodes, delta)
         return lambda logs: curve(logs.clip(nodes[0], nodes[-1]))
 
     def _later(self, t: float) -> Trades:
@@ -108,4 +118,6 @@ def _rolled(curve: Curve | VolCurve, t: float) -> Curve | VolCurve:
     ends = steps.starts[steps.starts > t + SAME_TIME]
     ends = np.append(ends, ends[-1] + 1e-3 if ends.size else t + 1.0)
     means = (steps.integral(ends) - steps.integral(np.array([t]))) / (ends - t)
-    return Curve(ends - t, means) if isinstance(curve, Curve) else VolCurve(ends - t, np.sqrt(means))
+    if isinstance(curve, Curve):
+        return Curve(ends - t, means)
+    return VolCurve(ends - t, np.sqrt(means + 1e-14))  # a stretch without variance still needs a price
