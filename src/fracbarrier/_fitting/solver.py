@@ -149,9 +149,10 @@ def _relatives(point: Point) -> Iterator[Point]:
     They give nearly the same smile, so a fit that is close can have a better minimum among them.
     """
     intensity, size, square = point.jumps
-    for factor, share in product((3.0, 1 / 3), (0.2, 0.8)):
-        second = (np.log1p(size) ** 2 + square) / factor
-        mean = np.expm1(np.copysign(np.sqrt((1.0 - share) * second), size))
+    centre = np.log1p(size) - 0.5 * square
+    for factor, share in product((3.0, 1 / 3, 0.6), (0.15, 0.8)):
+        second = (centre**2 + square) / factor
+        mean = np.expm1(np.copysign(np.sqrt((1.0 - share) * second), centre) + 0.5 * share * second)
         jumps = np.array([factor * intensity, mean, share * second])
         yield Point(point.clock, point.noises, np.clip(jumps, *_JUMP_BOUNDS))
 
