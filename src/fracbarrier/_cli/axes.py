@@ -13,11 +13,7 @@ from fracbarrier._risk.scenarios import Axis
 
 MOST_STEPS = 10_000
 _FORM = re.compile(r"\s*([\w.-]+?)\s*(\+?=)\s*(\S.*?)\s*")
-_VARIABLE = {
-    squeeze(name): field
-    for name, field in FIELDS.items()
-    if isinstance(field, Number | Choice) and name != "quantity"
-}
+_VARIABLE = {squeeze(name): field for name, field in FIELDS.items() if isinstance(field, Number | Choice)}
 
 
 def axis_of(text: str) -> Axis:

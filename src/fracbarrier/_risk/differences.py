@@ -16,11 +16,11 @@ from fracbarrier._base.errors import InputError
 from fracbarrier._base.trades import Trades
 from fracbarrier._engines.choice import NAMES
 from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._pricing.direct import DAY
 from fracbarrier._pricing.evaluate import Run, reduce, revalue, routes
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
 from fracbarrier._risk.bumps import bumped, held, is_curve, scale
 
-DAY = 1.0 / 365.0
 TIME = "time"  # in place of a field: the change over a day
 
 # Steps, as shares of a field's scale: for the spot, which is differenced twice, and for the others.

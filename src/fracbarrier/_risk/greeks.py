@@ -13,11 +13,12 @@ from fracbarrier._base.trades import Trades
 from fracbarrier._engines.choice import NAMES
 from fracbarrier._kernels.types import Ints, Mask
 from fracbarrier._models.rules import unused_fields
+from fracbarrier._pricing.direct import DAY
 from fracbarrier._pricing.evaluate import Run, evaluate, reduce, revalue
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._pricing.settle import value_at_expiry
 from fracbarrier._risk.bumps import held
-from fracbarrier._risk.differences import DAY, TIME, differences, sharper
+from fracbarrier._risk.differences import TIME, differences, sharper
 from fracbarrier._risk.slopes import chain
 
 GREEKS = ("delta", "gamma", "rho", "vega", "vega_h", "hurst_risk", "theta")
