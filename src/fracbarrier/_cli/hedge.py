@@ -100,7 +100,7 @@ def command(
             )
         )
     else:
-        digits = 3 - int(np.floor(np.log10(max(result.premium, result.profit.std(), 1e-6))))
+        digits = 5 - int(np.floor(np.log10(max(result.premium, result.profit.std(), 1e-6))))
         rows = [
             [_LABELS[name], *(round(x, digits) for x in summary.values())]
             for name, summary in summaries.items()
