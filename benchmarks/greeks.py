@@ -56,6 +56,12 @@ def cases():
                 {},
             ),
         ),
+        (
+            "barriers, mixed at r = q",
+            3_000,
+            lambda x: (barrier(x), mixed(x), fb.Market(x["spot"], x["rate"], x["rate"]), {}),
+            "rho needs the integral engine",
+        ),
         ("barriers, mixed", 3_000, lambda x: (barrier(x), mixed(x), market(x), {})),
         (
             "late-start barriers, mixed",
@@ -73,13 +79,13 @@ def cases():
     ]
 
 
-def measure(title, size, build):
+def measure(title, size, build, bar=None):
     *arguments, options = build(draw(size)[0])
     engine = str(fb.price(*arguments, **options).engine_used[0])
     price, greeks = race(
         lambda: fb.price(*arguments, **options), lambda: fb.greeks(*arguments, **options), rounds=3
     )
-    bar = "at most 4" if engine == "closed-form" else "at most 12"
+    bar = bar or ("at most 4" if engine == "closed-form" else "at most 12")
     show(f"{size:,} {title}, {engine}: Greeks over price", greeks / price, bar)
 
 

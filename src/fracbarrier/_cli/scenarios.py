@@ -21,6 +21,8 @@ from fracbarrier._risk.greeks import GREEKS, with_greeks
 from fracbarrier._risk.scenarios import Axis, by_trade, over_grid, takers
 
 MOST_PRICES = 5_000_000
+_MOST_PANELS = 12
+_KEYS = {"currency": ["currency"], "underlying": ["currency", "underlying"]}
 _PLOTS = (".png", ".svg", ".pdf")
 
 
@@ -171,7 +173,7 @@ def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: boo
     """
     book, axes = subject.book, [axis_of(text) for text in vary or ["spot+=-20%:20%:9"]]
     by = "trade" if subject.single else by or ("underlying" if greeks else "currency")
-    count = _checked(subject, axes, plot, greeks and by == "currency")
+    count = _checked(subject, axes, plot, by, greeks)
     outcome, base = _reprice(subject, axes, count, greeks)
     if subject.single and not outcome.priced.any():
         raise_first(outcome.remarks, ())
@@ -180,7 +182,7 @@ def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: boo
         table = _trades(subject, axes, outcome, base, greeks)
         table = table.drop("position") if subject.single else table
     else:
-        keys, measure = ["currency", "underlying"][: 1 + (by == "underlying")], "position"
+        keys, measure = _KEYS[by], "position"
         table = _totals(subject, axes, outcome, base, keys)
     if (
         subject.for_reading
@@ -197,7 +199,7 @@ def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: boo
     return subject.finish(*subject.verdicts([*book.remarks, *by_trade(outcome, axes, book.size)]))
 
 
-def _checked(subject: Subject, axes: list[Axis], plot: Path | None, mixes_greeks: bool) -> int:
+def _checked(subject: Subject, axes: list[Axis], plot: Path | None, by: str, greeks: bool) -> int:
     """The number of scenarios, once the request is known to make sense."""
     fields, count = [axis.field for axis in axes], math.prod(len(axis.steps) for axis in axes)
     if repeated := [field for field in fields if fields.count(field) > 1]:
@@ -209,12 +211,15 @@ def _checked(subject: Subject, axes: list[Axis], plot: Path | None, mixes_greeks
             f"{count:,} scenarios of {subject.book.size:,} trades are over the limit of "
             f"{MOST_PRICES:,} prices. Take fewer steps"
         )
-    if mixes_greeks:
+    if greeks and by == "currency":
         raise InputError("Greeks do not add across underlyings. Give --by underlying or --by trade")
     if plot:
         if plot.suffix.lower() not in _PLOTS:
             raise InputError(f"--plot is {plot}, but must end in {', '.join(_PLOTS)}")
         if len(axes) > 2:
             raise InputError(f"--plot draws one or two axes, but --vary gives {len(axes)}")
+        panels = subject.book.size if by == "trade" else subject.book.labels.n_unique(_KEYS[by])
+        if panels > _MOST_PANELS:
+            raise InputError(f"--plot draws at most {_MOST_PANELS} panels, but --by {by} gives {panels:,}")
         check_target(plot, subject.inputs)
     return count

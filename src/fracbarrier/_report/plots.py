@@ -8,12 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracbarrier._base.errors import InputError
 from fracbarrier._files.atomic import replacing
 from fracbarrier._kernels.types import Floats
 from fracbarrier._risk.scenarios import Axis
 
-MOST_PANELS = 12
 _MOST_LINES = 10  # a second axis with more steps is drawn as a map
 
 
@@ -62,10 +60,6 @@ def plot_scenarios(
     inputs: Sequence[Path],
 ) -> None:
     """One panel for each name, whose row of `values` runs over the grid of one or two axes."""
-    if len(names) > MOST_PANELS:
-        raise InputError(
-            f"--plot draws at most {MOST_PANELS} panels, but this needs {len(names):,}. Give --by currency"
-        )
     across = min(len(names), 2 if len(names) < 5 else 3)
     down = -(-len(names) // across)
     with matplotlib.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}):

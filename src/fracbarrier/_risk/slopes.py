@@ -100,6 +100,16 @@ def _cost_change(problem: Problem, sides: list[tuple[Driver, ...]]) -> Floats:
     return up - down
 
 
+def _clock_change(d: Driver, up: Driver, down: Driver, years: Floats) -> Floats:
+    """To first order, how weight ((age + years)^power - age^power) differs between two nearby drivers."""
+    total = np.zeros(years.size)
+    for sign, t in ((1.0, d.age + years), (-1.0, np.maximum(d.age, 1e-300)))[: 1 + bool(d.age.any())]:
+        log = np.log(t)
+        grown = np.exp(d.power * log) * (t > 1e-300)
+        total += sign * grown * (up.weight - down.weight + d.weight * (up.power - down.power) * log)
+    return total
+
+
 def _by_hurst(trades: Trades, problem: Problem, slopes: Floats, field: str) -> Floats:
     """Every total is linear in the noise's clock and in its two integrals against the bond's sensitivity."""
     d = driver_of(trades, problem.drivers, field)
@@ -111,7 +121,7 @@ def _by_hurst(trades: Trades, problem: Problem, slopes: Floats, field: str) -> F
     by_clock = d.sigma**2 * by_variance
     if problem.credit:
         by_clock += d.credit_sigma**2 * by_assets + d.sigma * credit * by_covariance
-    total: Floats = by_clock * (up.clock(problem.expiry) - down.clock(problem.expiry))
+    total: Floats = by_clock * _clock_change(d, up, down, problem.expiry)
     if problem.short_rate and d.rate_sigma.any():
         first, second = _bond_moments(problem, up) - _bond_moments(problem, down)
         by_first = d.sigma * (2.0 * by_variance + by_covariance) + credit * (2.0 * by_assets + by_covariance)
