@@ -1,4 +1,4 @@
-"""The jump integral E u(y + J) as a matrix on the mesh, with each row stored from its first entry to its last."""
+"""The jump integral as a matrix on the mesh. A row is stored from its first entry to its last."""
 
 import math
 from typing import Any
@@ -17,6 +17,7 @@ from fracbarrier._kernels.pde_mesh import (
     lagrange,
     lean,
     stencil,
+    unfixed,
 )
 from fracbarrier._kernels.types import Floats, Ints
 
@@ -33,10 +34,11 @@ def _basis(y: Floats, kinks: tuple[int, int], cell: int, at: float, out: Floats)
     low, high = 0, y.size - 1
     for kink in kinks:
         low, high = (max(low, kink), high) if kink <= cell else (low, min(high, kink))
-    first, count = stencil(cell, low, high, np.int64(POINTS))
+    # Stencils shrink toward the mesh's ends: lopsided ones there are unstable under very many small jumps.
+    first, count = stencil(cell, low, high, min(POINTS, 2 * cell + 2, 2 * (y.size - 1 - cell)))
     for j in range(POINTS):
         out[j] = 0.0
-    if y[first + count - 1] - y[first] < _WIDE:
+    if count > 2 and y[first + count - 1] - y[first] < _WIDE:
         lagrange(y, first, count, at, out)
     else:
         share = exp(at - y[cell + 1]) * expm1(y[cell] - at) / expm1(y[cell] - y[cell + 1])
@@ -168,7 +170,7 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
     entries = np.empty(offsets[size])
     for k in range(entries.size):
         entries[k] = 0.0
-    at, nodes, shares = averaging(trade, y, cuts, averaged, np.int64(0), size - 1, np.int64(POINTS))
+    at, nodes, shares = averaging(trade, y, cuts, averaged, unfixed(0), size - 1, unfixed(POINTS))
     for sample in range(-size, at.size):  # first the nodes themselves
         if sample < 0 and averaged[sample]:
             continue

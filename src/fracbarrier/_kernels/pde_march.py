@@ -14,7 +14,7 @@ import numpy as np
 from fracbarrier._kernels.compiler import inline, kernel
 from fracbarrier._kernels.elementary import exp
 from fracbarrier._kernels.pde_jumps import Matrix
-from fracbarrier._kernels.pde_mesh import differences, lean, read_off
+from fracbarrier._kernels.pde_mesh import differences, lean, read_off, unfixed
 from fracbarrier._kernels.pde_payoff import TOUCHED, UNTOUCHED, watched
 from fracbarrier._kernels.pde_step import WORK_ROWS, Step, factorise, implicit
 from fracbarrier._kernels.types import Floats, Ints
@@ -96,8 +96,9 @@ def march(
 ) -> None:
     """Some trades' values today, and their two derivatives by the log-price.
 
-    Trade k has the spans from `reach[k]` to `reach[k + 1]`, in order of time, and each span a row of `marks`.
-    `nodes` and `values` are as `at_expiry` leaves them. Trades with jumps come one at a time, with their matrix.
+    Trade k has the spans from `reach[k]` to `reach[k + 1]`, in order of time, and each span a row of
+    `marks`. `nodes` and `values` are as `at_expiry` leaves them. Trades with jumps come one at a time,
+    with their matrix.
     """
     node, value, columns = 0, 0, marks.shape[1] - 1
     for k in rows:
@@ -119,7 +120,7 @@ def march(
             low, high = watched(trade, span, fineness)
             if not trade.continuous:
                 if index < reach[k + 1] - 1:
-                    _touch(state, np.int64(_NOW), marks[index, columns].hit, low, high, 0.5)
+                    _touch(state, unfixed(_NOW), marks[index, columns].hit, low, high, 0.5)
                 low, high = 0, last
             steps, stride = span.steps * fineness, columns // fineness if span.bent else columns
             for tick in range(steps):

@@ -20,6 +20,7 @@ GAUSS = 5
 GAUSS_NODES, GAUSS_WEIGHTS = 0.5 * np.array(np.polynomial.legendre.leggauss(GAUSS)) + [[0.5], [0.0]]
 _BEND_SERIES = tuple(1.0 / math.factorial(k + 2) for k in range(9))
 
+unfixed: Any = np.int64  # hides a constant, so that what it is passed to is not compiled again just for it
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -161,9 +162,7 @@ def averaging(
             for g in range(GAUSS):
                 at[used], firsts[used] = start + (end - start) * GAUSS_NODES[g], first
                 position, density = stretch(trade, at[used])
-                lagrange(
-                    whole, np.int64(0), count, cell - first + (position - origin) / spacing, shares[used]
-                )
+                lagrange(whole, unfixed(0), count, cell - first + (position - origin) / spacing, shares[used])
                 size = GAUSS_WEIGHTS[g] * (end - start) * density / spacing
                 for j in range(POINTS):
                     shares[used, j] = shares[used, j] * size if j < count and wanted[first + j] else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from fracbarrier._kernels.compiler import inline, kernel, routine
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, mills, ndtr
-from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, lean, place, stencil
+from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, lean, place, stencil, unfixed
 from fracbarrier._kernels.types import Floats, Ints
 
 TOUCHED, UNTOUCHED = 0, 1  # the layers of values
@@ -32,7 +32,8 @@ def _share_paid(trade: Any, y: float, out: Floats) -> None:
 
 
 @lean
-def _claim(trade: Any, y: float, options: float, cash: float, safe: float, out: Floats) -> None:
+def _claim(trade: Any, y: float, amounts: tuple[float, float, float], out: Floats) -> None:
+    options, cash, safe = amounts
     if trade.sign * (y - trade.strike) > 0.0:
         cash += options * (trade.asset * exp(y) + trade.cash)
     if trade.risky:
@@ -57,7 +58,6 @@ def _add_claim(
 
     Smoothing keeps within the `walls`.
     """
-    options, cash, safe = amounts
     last, points = y.size - 1, 2 if trade.nonlinear else POINTS
     bottom, top = y[alive[0]] if alive[0] > 0 else -np.inf, y[alive[1]] if alive[1] < last else np.inf
     cuts = np.empty(1 + _EDGE_CUTS)
@@ -92,13 +92,13 @@ def _add_claim(
     terms = np.empty(values.size // y.size)
     for i in range(y.size):
         if not wanted[i] and bottom < y[i] < top:
-            _claim(trade, y[i], options, cash, safe, terms)
+            _claim(trade, y[i], amounts, terms)
             for n in range(terms.size):
                 values[n * y.size + i] += terms[n]
     at, firsts, shares = averaging(trade, y, cuts, wanted, walls[0], walls[1], points)
     for q in range(at.size):
         if bottom < at[q] < top:
-            _claim(trade, at[q], options, cash, safe, terms)
+            _claim(trade, at[q], amounts, terms)
             for j in range(min(POINTS, y.size - firsts[q])):
                 for n in range(terms.size):
                     values[n * y.size + firsts[q] + j] += shares[q, j] * terms[n]
@@ -130,7 +130,7 @@ def at_expiry(
     for k in rows:
         trade, count = trades[k], terms[k] + 1
         size, flip = trade.cells * fineness + 1, -1.0 if trade.knock_in else 1.0
-        y, everywhere = nodes[node : node + size], (np.int64(0), size - 1)
+        y, everywhere = nodes[node : node + size], (unfixed(0), size - 1)
         place(trade, fineness, y)
         for layer in range(2):
             out = values[value : value + count * size]

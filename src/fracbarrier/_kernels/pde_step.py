@@ -42,7 +42,7 @@ def _neighbours(step: Step, weights: Floats, work: Floats, i: np.uint64) -> tupl
 
 @inline
 def _eliminate(work: Floats, i: np.uint64, own: float, outer: float, inner: float, slack: float) -> float:
-    """One row's factors. `slack` is 1 less the last inner factor, which is carried so that nothing cancels."""
+    """One row's factors. `slack` is 1 less the last inner factor, carried so that nothing cancels."""
     inverse = 1.0 / (outer * slack + (own + inner))
     work[_OUTER, i], work[_PIVOT, i], work[_INNER, i] = outer * inverse, inverse, inner * inverse
     return (outer * slack + own) * inverse

@@ -53,7 +53,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         np.zeros(problem.size),
         np.zeros(problem.size, np.int64),
     )
-    request.progress(np.count_nonzero(~possible))
+    request.progress(int(np.count_nonzero(~possible)))
 
     def work(block: slice) -> None:
         rows, dates = blocks[block.start]

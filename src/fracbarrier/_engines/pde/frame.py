@@ -1,4 +1,4 @@
-"""A block of trades as seen from the mesh, which stands still while a gate is open and else follows the forward."""
+"""Trades as seen from the mesh, which is still while a gate is open, and else follows the forward."""
 
 from dataclasses import dataclass
 
@@ -79,7 +79,7 @@ class Frame:
         """The share of the payout that so many time steps can lose without a sign.
 
         Jumps of nearly one size leave a comb of that pitch in the values, until diffusion blurs it. If it
-        drifts by more teeth than the steps can follow they damp it, and then all refinements agree without it.
+        drifts by more teeth than the steps can follow they damp it, and all refinements agree without it.
         """
         jumps, expiry = self.problem.jumps, self.problem.expiry
         count, pitch = jumps.intensity * expiry, np.maximum(np.abs(jumps.log_mean), 1e-100)

@@ -6,10 +6,11 @@ import numpy as np
 
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.effort import held
-from fracbarrier._engines.pde.frame import Frame, followed_drift
+from fracbarrier._engines.pde.frame import Frame, followed_drift, running
 from fracbarrier._engines.pde.tables import TRADE
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._kernels.types import Floats, Ints, Mask
 
+_BULK, _DRIFT, _BARRIERS, _STRIKE, _DEFAULT = 0, 1, slice(2, 4), 4, 5  # the foci
 _NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance of exp(-24)
 _HIGHEST = 250.0
 _MARGIN = 3  # cells beyond a barrier
@@ -30,17 +31,19 @@ def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
     # Nothing happens beyond a barrier that is always watched, unless the touched layer is solved.
     always = frame.always & ~trades["layered"][:, None]
     trades["grows"] &= ~always[:, 1]
-    ends = np.where(always, barriers, np.column_stack([low, high]))
-    present = frame.gates.present
-    trades["anchor"] = np.where(present[:, 0], barriers[:, 0], barriers[:, 1])
-    points = np.column_stack([trades["anchor"], barriers, ends])[:, :, None]
-    position = (
-        trades["weight"][:, None]
-        * np.arcsinh((points - trades["centre"][:, None]) / trades["width"][:, None])
-    ).sum(axis=2)
+    _cells(trades, frame.gates.present, np.where(always, barriers, np.column_stack([low, high])), inner)
+    return trades
+
+
+def _cells(trades: Any, present: Mask, ends: Floats, inner: Ints | None) -> None:
+    """Count cells so that each barrier is a node, and the mesh goes at least to these ends."""
+    trades["anchor"] = np.where(present[:, 0], trades["lower"], trades["upper"])
+    points = np.column_stack([trades["anchor"], trades["lower"], trades["upper"], ends])
+    distances = (points[:, :, None] - trades["centre"][:, None]) / trades["width"][:, None]
+    position = (trades["weight"][:, None] * np.arcsinh(distances)).sum(axis=2)
     position = position[:, 1:] - position[:, :1]
     between = np.abs(position[:, 1])
-    trades["spacing"] = np.where(both, between / held(np.maximum(between, 3.0), inner), 1.0)
+    trades["spacing"] = np.where(present.all(axis=1), between / held(np.maximum(between, 3.0), inner), 1.0)
     position /= trades["spacing"][:, None]
     nodes = np.rint(position[:, :2]) * present
     first = np.minimum(np.floor(position[:, 2]), nodes.min(axis=1) - _MARGIN)
@@ -48,7 +51,6 @@ def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
     trades["cells"], trades["anchor_node"] = last - first, -first
     trades["lower_node"] = np.where(present[:, 0], nodes[:, 0] - first, 0)
     trades["upper_node"] = np.where(present[:, 1], nodes[:, 1], last) - first
-    return trades
 
 
 def _payoff(frame: Frame, split: Split | None, trades: Any) -> None:
@@ -85,51 +87,58 @@ def _extent(frame: Frame, trades: Any) -> tuple[Floats, Floats]:
 
 
 def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Floats]) -> None:
-    """Where nodes gather: the bulk of the paths, their drift, the barriers, the strike, the default boundary."""
+    """Where nodes gather. The numbers here change only how soon refinement meets the tolerance."""
     problem, gates, cone, jumps = frame.problem, frame.gates, frame.cone, frame.problem.jumps
     centre, width, weight = trades["centre"], trades["width"], trades["weight"]
-    jump_variance = jumps.log_mean**2 + jumps.spread**2
-    whole = np.sqrt(cone.variance[:, -1] + jumps.intensity * problem.expiry * jump_variance)
+    jump = np.hypot(jumps.log_mean, jumps.spread) * (jumps.intensity > 0)
+    whole = np.sqrt(cone.variance[:, -1] + jumps.intensity * problem.expiry * jump**2)
     grain = np.sqrt(frame.grain[:, -1])
-    centre[:, 0], width[:, 0] = cone.carry[:, -1] - frame.shift[:, -1], 2.0 * np.minimum(whole, 2.0)
-    weight[:, 0] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * np.minimum(whole / grain, 30.0) ** 0.7
+    centre[:, _BULK] = cone.carry[:, -1] - frame.shift[:, -1]
+    width[:, _BULK] = 2.0 * np.minimum(whole, 2.0)
+    weight[:, _BULK] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * np.minimum(whole / grain, 30.0) ** 0.7
 
-    path = np.cumsum(frame.moves, axis=1)
-    least, most = np.minimum(path.min(axis=1), 0.0), np.maximum(path.max(axis=1), 0.0)
-    closing = frame.at(frame.grain, gates.closes)
-    watched = np.sqrt(np.where(gates.present.any(axis=1), closing.max(axis=1), frame.grain[:, -1]))
-    centre[:, 1], width[:, 1] = 0.5 * (least + most), 1.5 * watched + 0.5 * (most - least)
-    weight[:, 1] = np.minimum((most - least) / watched, 24.0) + 1.0 - watched / whole
+    path = running(frame.moves)
+    travel, closing = np.ptp(path, axis=1), frame.at(frame.grain, gates.closes)
+    watched = np.where(gates.present.any(axis=1), np.sqrt(closing.max(axis=1)), grain)
+    centre[:, _DRIFT] = path.min(axis=1) + 0.5 * travel
+    width[:, _DRIFT] = 1.5 * watched + 0.5 * travel
+    weight[:, _DRIFT] = np.minimum(travel / watched, 24.0) + 1.0 - watched / whole
 
-    if frame.continuous:
-        gained = closing - frame.at(frame.grain, gates.opens)
-        layer = closing / np.maximum(most - least, 1e-300)[:, None]
-        scale = np.minimum(np.minimum(np.sqrt(np.abs(gained)) * frame.spike, layer), frame.first_scale)
-        scale = np.minimum(
-            scale, np.where(jumps.intensity > 0, 2.0 * np.sqrt(jump_variance), np.inf)[:, None]
-        )
-    else:
-        gained = np.diff(problem.variance(frame.dates), axis=1, prepend=0.0)
-        gained[:, 0] += np.minimum(frame.first_scale.min(axis=1), 1.0) ** 2 * 0.1
-        matters = gates.cover(frame.dates, frame.dates)
-        matters[..., 1:] |= matters[..., :-1]
-        scale = 1.5 * np.sqrt(np.where(matters, np.abs(gained[:, None]), np.inf).min(axis=2))
-        scale = (
-            np.maximum(scale, 1e-4 * watched[:, None]) * np.where(frame.nonlinear, _STEP_FOCUS, 1.0)[:, None]
-        )
+    scale = _beside_walls(frame, closing, travel, jump) if frame.continuous else _beside_cuts(frame, watched)
     apart = np.where(gates.present.all(axis=1), 0.5 * np.abs(barriers[:, 1] - barriers[:, 0]), 1.0)
     scale = np.minimum(np.maximum(scale, 1e-7 * watched[:, None]), np.minimum(apart, 1.0)[:, None])
-    centre[:, 2:4], width[:, 2:4] = barriers, 0.6 * np.maximum(scale, 1e-13)
-    weight[:, 2:4] = 0.8 * gates.present
+    centre[:, _BARRIERS] = barriers
+    width[:, _BARRIERS] = 0.6 * np.maximum(scale, 1e-13)
+    weight[:, _BARRIERS] = 0.8 * gates.present
 
-    digital = frame.nonlinear & frame.digital
-    centre[:, 4], width[:, 4] = (
-        trades["strike"].clip(*extent),
-        np.minimum(grain, 1.0) * np.where(digital, _STEP_FOCUS, 1.0),
-    )
-    weight[:, 4] = np.where(digital, 0.8, 0.5) * (centre[:, 4] == trades["strike"])
+    step, strike = frame.nonlinear & frame.digital, trades["strike"]
+    centre[:, _STRIKE] = strike.clip(*extent)
+    width[:, _STRIKE] = np.minimum(grain, 1.0) * np.where(step, _STEP_FOCUS, 1.0)
+    weight[:, _STRIKE] = np.where(step, 0.8 + 0.1 * weight[:, _DRIFT], 0.5) * (centre[:, _STRIKE] == strike)
 
     loading = np.where(trades["risky"] & (trades["loading"] != 0), trades["loading"], 1e-100)
     edge, blur = -trades["solvency"] / loading, trades["residual"] / np.abs(loading)
-    centre[:, 5], width[:, 5] = edge.clip(*extent), blur.clip(0.1 * whole, 2.0 * whole)
-    weight[:, 5] = trades["risky"] * (centre[:, 5] == edge) * (1.0 - width[:, 5] / (2.0 * whole))
+    centre[:, _DEFAULT] = edge.clip(*extent)
+    width[:, _DEFAULT] = blur.clip(0.1 * whole, 2.0 * whole)
+    weight[:, _DEFAULT] = (centre[:, _DEFAULT] == edge) * (1.0 - width[:, _DEFAULT] / (2.0 * whole))
+
+
+def _beside_walls(frame: Frame, closing: Floats, travel: Floats, jump: Floats) -> Floats:
+    """The shortest distance over which values change beside each continuous barrier."""
+    spread = np.sqrt(np.abs(closing - frame.at(frame.grain, frame.gates.opens)))
+    layer = closing / np.maximum(travel, 1e-300)[:, None]
+    overshoot = np.where(jump > 0, 2.0 * jump, np.inf)[:, None]
+    scale: Floats = np.minimum(np.minimum(spread, layer), np.minimum(frame.first_scale, overshoot))
+    # Gamma often changes sign just inside a barrier.
+    return np.where(frame.nonlinear[:, None], scale * np.minimum(frame.spike, 0.1), scale)
+
+
+def _beside_cuts(frame: Frame, watched: Floats) -> Floats:
+    """The same for discrete barriers: the least deviation between two dates that matter."""
+    gained = np.diff(frame.problem.variance(frame.dates), axis=1, prepend=0.0)
+    gained[:, 0] += 0.1 * np.minimum(frame.first_scale.min(axis=1), 1.0) ** 2
+    matters = frame.gates.cover(frame.dates, frame.dates)
+    matters[..., 1:] |= matters[..., :-1]
+    scale = 1.5 * np.sqrt(np.where(matters, np.abs(gained[:, None]), np.inf).min(axis=2))
+    least: Floats = np.maximum(scale, 1e-4 * watched[:, None])
+    return np.where(frame.nonlinear[:, None], least * _STEP_FOCUS, least)

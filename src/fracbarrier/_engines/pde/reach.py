@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracbarrier._base.records import against
-from fracbarrier._kernels.types import Floats, Mask
+from fracbarrier._kernels.types import Floats, Ints, Mask
 from fracbarrier._models.problem import Problem
 
 _DEVIATIONS = 6.5
@@ -111,7 +111,7 @@ class Gates:
         passed = cone.passed(levels)
         alive = np.cumsum(passed, axis=1) == passed
         near = np.stack([alive & cone.reaches(levels[:, k, None], _SIDES[k]) for k in range(2)], axis=1)
-        present, rows = near.any(axis=2), np.arange(problem.size)[:, None]
+        present, rows = np.asarray(near.any(axis=2)), np.arange(problem.size)[:, None]
         first, final = near.argmax(axis=2), last - near[:, :, ::-1].argmax(axis=2)
         if not continuous:
             return cls(levels, present, t[rows, first] * present, t[rows, final] * present)
@@ -149,7 +149,7 @@ class Gates:
 
 
 def _crossing(
-    problem: Problem, levels: Floats, side: Floats, kind: tuple[Mask, Mask], bracket: tuple[Floats, Floats]
+    problem: Problem, levels: Floats, side: Ints, kind: tuple[Mask, Mask], bracket: tuple[Floats, Floats]
 ) -> Floats:
     """When a barrier comes into reach; or, if closing, when it goes out of reach or is surely passed."""
     closing, fatal = kind

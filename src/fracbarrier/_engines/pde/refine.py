@@ -38,15 +38,18 @@ def _weights(level: int, powers: tuple[int, ...]) -> Floats:
     )
 
 
-def extrapolated(found: Floats, level: int, powers: tuple[int, ...]) -> Floats:
-    weights = _weights(level, powers)
-    total: Floats = sum(weight * found[level + 1 - weights.size + k] for k, weight in enumerate(weights))
+def _extrapolated(found: Floats, level: int, powers: tuple[int, ...]) -> Floats:
+    total = np.zeros(found.shape[1:])
+    for back, weight in enumerate(_weights(level, powers)[::-1]):
+        total += weight * found[level - back]
     return total
 
 
 def _best(found: Floats, level: int, nonlinear: Mask) -> Floats:
     """Where gamma changes sign between nodes, errors beyond the second order form no series."""
-    return np.where(nonlinear[:, None], extrapolated(found, level, (2,)), extrapolated(found, level, (2, 4)))
+    return np.where(
+        nonlinear[:, None], _extrapolated(found, level, (2,)), _extrapolated(found, level, (2, 4))
+    )
 
 
 def _estimate(found: Floats, level: int, nonlinear: Mask) -> tuple[Floats, Floats]:
@@ -57,8 +60,9 @@ def _estimate(found: Floats, level: int, nonlinear: Mask) -> tuple[Floats, Float
     """
     best, before, earlier = (_best(found, level - k, nonlinear) for k in range(3))
     older, share = np.where(nonlinear, [[1.0], [1.2]], [[0.2], [0.04]])[..., None]
-    guards = older * np.abs(before - earlier) + share / FINENESS[level] * np.abs(best - found[level])
-    return best, 1.5 * np.abs(best - before) + guards
+    last, previous = np.abs(best - before), np.abs(before - earlier)
+    guard = share / FINENESS[level] * np.abs(best - found[level])
+    return best, 1.5 * last + older * previous + np.minimum(guard, 20.0 * (last + previous))
 
 
 def _terms_needed(grid: Grid, tolerance: Floats) -> tuple[Ints, Floats]:
@@ -84,8 +88,9 @@ def _size(grid: Grid) -> Floats:
     problem = grid.frame.problem
     terms, bond = problem.terms, np.exp(-problem.discount(problem.expiry))
     forward = problem.start * np.exp(grid.frame.cone.carry[:, -1])
-    size: Floats = bond * (np.abs(terms.asset) * forward + np.abs(terms.cash) + terms.end_rebate)
-    return size + terms.hit_rebate * np.maximum(bond, 1.0)
+    size = bond * (np.abs(terms.asset) * forward + np.abs(terms.cash) + terms.end_rebate)
+    most: Floats = size * np.maximum(grid.trades["salvage"], 1.0) + terms.hit_rebate * np.maximum(bond, 1.0)
+    return most
 
 
 def refine(grid: Grid, tolerance: Floats, slopes: bool) -> Refined:
@@ -97,6 +102,8 @@ def refine(grid: Grid, tolerance: Floats, slopes: bool) -> Refined:
     found, values = np.zeros((len(FINENESS), size, 3)), np.zeros((size, 3))
     error, levels = np.zeros(size), np.zeros(size, np.int64)
     pending, unsure = np.ones(size, bool), np.ones(size, bool)
+    # Along the mesh a correlated counterparty's assets move too, so slopes there are not delta and gamma.
+    linked = grid.trades["risky"] & (grid.trades["loading"] != 0)
     for level, fineness in enumerate(FINENESS):
         if level > _FIRST_LEVEL and pending.any():
             pending &= grid.work(fineness, terms) <= _MOST_WORK
@@ -112,11 +119,14 @@ def refine(grid: Grid, tolerance: Floats, slopes: bool) -> Refined:
         values[fresh, 0], error[fresh], levels[fresh] = best[fresh, 0], errors[fresh, 0], level
         unsure &= error > wanted
         if slopes:
-            doubt = _doubt(best, errors, tolerance)
+            doubt = np.where(linked, np.nan, _doubt(best, errors, tolerance))
             values[pending, 1:] = np.where(doubt[pending, None] < _HOPELESS, best[pending, 1:], np.nan)
             pending &= unsure | ((doubt > 1.0) & (level < levels + _SLOPE_LEVELS))
         else:
             pending &= unsure
+    # Where nothing converged, the payout still bounds the price.
+    lost = error > 2.0 * payout
+    values[lost, 0], error[lost] = values[lost, 0].clip(0.0, payout[lost]), 2.0 * payout[lost]
     return Refined(values, error + floor, grid.effort(levels, terms))
 
 

@@ -5,7 +5,7 @@ continuous barriers and costs the generators of different times commute, so only
 and it is crossed in equal steps. Other stretches are `bent`: their steps follow the clocks and the curves.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,17 +53,13 @@ class Timeline(Columns):
     power: Floats
     grade: Floats
 
-    def spans(self, frame: Frame, split: Split | None, columns: int) -> "Spans":
+    def spans(self, frame: Frame, split: Split | None, columns: int) -> Spans:
         """The kernel's tables, for any fineness that divides `columns`."""
         parts = np.where(self.bent, self.steps, 1)
-        of = np.repeat(np.arange(self.owner.size), parts)
-        place, part = np.arange(of.size) - (np.cumsum(parts) - parts)[of], self.take(of)
-        spans = np.zeros(of.size, SPAN)
-        spans["steps"], spans["bent"], spans["still"] = (
-            np.where(part.bent, 1, part.steps),
-            part.bent,
-            part.still,
-        )
+        of, place = _repeated(parts)
+        part, spans = self.take(of), np.zeros(of.size, SPAN)
+        spans["steps"] = np.where(part.bent, 1, part.steps)
+        spans["bent"], spans["still"] = part.bent, part.still
         spans["lower"], spans["upper"] = part.watched.T & (frame.continuous | (place + 1 == parts[of]))
         if self.bent.any():
             t = part._times((place[:, None] + np.arange(columns + 1) / columns) / parts[of, None])
@@ -85,15 +81,22 @@ class Timeline(Columns):
             graded = last + np.log1p((1.0 - shares) * np.expm1(first - np.maximum(last, -600.0)))
             position = np.where(end == event, first + np.log1p(-shares), graded)
         t = event * np.abs(np.expm1(grade * position)) ** (1.0 / power)
-        return np.where(
-            shares == 1.0,
-            end,
-            np.where(shares == 0.0, start, np.maximum.accumulate(t.clip(start, end), axis=1)),
-        )
+        inner = np.maximum.accumulate(t.clip(start, end), axis=1)
+        return np.where(shares == 1.0, end, np.where(shares == 0.0, start, inner))
+
+
+def _repeated(parts: Ints) -> tuple[Ints, Ints]:
+    """For things cut into so many parts each: whose each part is, and its place among those."""
+    of = np.repeat(np.arange(parts.size), parts)
+    return of, np.arange(of.size) - (np.cumsum(parts) - parts)[of]
 
 
 def _need(frame: Frame) -> Floats:
-    """The running count of steps that the probes call for, before refinement."""
+    """The running count of steps that the probes call for, before refinement.
+
+    It grows with the variance, with its logarithm while the spot is near a barrier, with the deviations
+    that the drift crosses, with the jumps, and through a continuous barrier's window.
+    """
     problem, gates, t, variance = frame.problem, frame.gates, frame.cone.times, frame.cone.variance
     total, expiry = variance[:, -1:], t[:, -1:]
     floor = np.minimum(frame.first_scale.min(axis=1, keepdims=True) ** 2 / 4.0, np.minimum(total, 2.0))
@@ -116,72 +119,62 @@ def _need(frame: Frame) -> Floats:
 
 def timeline_of(frame: Frame, frozen: Ints | None) -> tuple[Timeline, Ints]:
     """The stretches, and each trade's count of steps, which `frozen` can set."""
-    problem, gates, t = frame.problem, frame.gates, frame.cone.times
-    expiry, rows = problem.expiry[:, None], np.arange(problem.size)[:, None]
     need = _need(frame)
     counts = held(need[:, -1], frozen)
-    need *= (counts / need[:, -1])[:, None]
+    pieces, previous = _pieces(frame)
+    timeline, of = _divided(pieces, frame, need * (counts / need[:, -1])[:, None])
+    start, end, event, grade = timeline.start, timeline.end, timeline.event, timeline.grade
+    left = ((event - [start, end]) / (event - previous[of])) ** (1.0 / grade)
+    graded = np.maximum(np.ceil(0.7 * grade * (left[0] - left[1])), 1).astype(np.int64)
+    steps = np.where(timeline.bent, graded, np.maximum(timeline.steps, _LEAST_STEPS + (start == 0)))
+    power = _power(frame.problem.take(timeline.owner), start, end)
+    return replace(timeline, steps=steps, power=power).take(end > start), counts
 
-    # Pieces end at the events, where values break, and at the other times that a step must not straddle.
+
+def _pieces(frame: Frame) -> tuple[Timeline, Floats]:
+    """Life cut at the events and at the kinks that a step must not straddle; and each piece's last event."""
+    problem, gates, expiry = frame.problem, frame.gates, frame.problem.expiry[:, None]
     costly = np.zeros(problem.size, bool) if problem.costs is None else problem.costs.cost > 0
     dates = frame.dates * gates.cover(frame.dates, frame.dates).any(axis=1)
     events = np.concatenate([expiry, gates.closes, gates.opens, dates], axis=1)
-    kinks = (
-        np.minimum(problem.kinks, expiry) * (costly | (frame.continuous & gates.present.any(axis=1)))[:, None]
-    )
-    stops = np.concatenate([0.0 * expiry, events, kinks], axis=1)
+    felt = costly | (frame.continuous & gates.present.any(axis=1))
+    stops = np.concatenate([events, 0.0 * expiry, np.minimum(problem.kinks, expiry) * felt[:, None]], axis=1)
     order = np.argsort(stops, axis=1)
-    stops, breaks = stops[rows, order], (order >= 1) & (order <= events.shape[1])
+    stops, breaks = np.take_along_axis(stops, order, axis=1), order < events.shape[1]
     following = np.minimum.accumulate(np.where(breaks, stops, expiry)[:, ::-1], axis=1)[:, ::-1]
-    preceding = np.maximum.accumulate(stops * breaks, axis=1)
-    still = gates.cover(stops[:, :-1], stops[:, 1:])
-    watched = (
-        still
-        if frame.continuous
-        else gates.cover(stops[:, 1:], stops[:, 1:]) & (following == stops)[:, None, 1:]
-    )
     owner, piece = np.nonzero(stops[:, 1:] > stops[:, :-1])
-    start, end = stops[owner, piece], stops[owner, piece + 1]
-    event, previous = following[owner, piece + 1], np.minimum(preceding[owner, piece], start)
-    bent = costly[owner] | (frame.continuous & still[owner, :, piece].any(axis=1))
-
-    # Complex numbers sort by their real part first, so one search serves all the rows.
-    keys = (rows + 1j * t).ravel()
-    first, last = (need.ravel()[np.searchsorted(keys, owner + 1j * time)] for time in (start, end))
-    count = np.maximum(np.ceil(last - first - 1e-6), 1).astype(np.int64)
-    parts = np.where(bent, count, 1)
-    of = np.repeat(np.arange(owner.size), parts)
-    place = np.arange(of.size) - (np.cumsum(parts) - parts)[of]
-    target = first[of] + (last - first)[of] * place / parts[of]
-    after = np.searchsorted((rows + 1j * need).ravel(), owner[of] + 1j * target)
-    after = np.maximum(after, owner[of] * t.shape[1] + 1)
-    (early, late), (less, more) = (
-        values.ravel()[[after - 1, after]] for values in (np.maximum(t, EARLIEST), need)
-    )
-    inner = early * (late / early) ** ((target - less) / np.maximum(more - less, 1e-300))
-    starts = np.where(place == 0, start[of], inner.clip(start[of], end[of]))
-    ends = np.where(place + 1 == parts[of], end[of], np.roll(starts, -1))
-
-    owner, bent, event = owner[of], bent[of], event[of]
+    start, end, event = stops[owner, piece], stops[owner, piece + 1], following[owner, piece + 1]
+    watched = gates.cover(stops[:, :-1], stops[:, 1:])[owner, :, piece]
+    still = watched[:, 0] | watched[:, 1]
+    if not frame.continuous:
+        watched = gates.cover(stops, stops)[owner, :, piece + 1] & (end == event)[:, None]
+    bent, ones = costly[owner] | (frame.continuous & still), np.ones(owner.size, np.int64)
     grade = _GRADES[frame.nonlinear.astype(np.int64) + frame.steps_in_value][owner]
-    left = ((event - [starts, ends]) / (event - previous[of])) ** (1.0 / grade)
-    graded = np.maximum(np.ceil(0.7 * grade * (left[0] - left[1])), 1)
-    steps = np.where(bent, graded, np.maximum(count[of], _LEAST_STEPS + (starts == 0))).astype(np.int64)
-    watching = watched[owner, :, piece[of]] & (frame.continuous | (ends == end[of]))[:, None]
-    power = _power(problem.take(owner), starts, ends)
-    timeline = Timeline(
-        owner,
-        starts,
-        ends,
-        steps,
-        bent,
-        still[owner, :, piece[of]].any(axis=1),
-        watching,
-        event,
-        power,
-        grade,
-    )
-    return timeline.take(ends > starts), counts
+    pieces = Timeline(owner, start, end, ones, bent, still, watched, event, np.ones(owner.size), grade)
+    return pieces, np.maximum.accumulate(stops * breaks, axis=1)[owner, piece]
+
+
+def _divided(pieces: Timeline, frame: Frame, need: Floats) -> tuple[Timeline, Ints]:
+    """The pieces with the steps that they need, bent ones as a stretch a step; and each stretch's piece."""
+    t, rows = frame.cone.times, np.arange(len(need))[:, None]
+
+    def find(table: Floats, owner: Ints, wanted: Floats) -> Ints:
+        """Complex numbers sort by their real part first, so one search serves all the rows."""
+        return np.searchsorted((rows + 1j * table).ravel(), owner + 1j * wanted)
+
+    first, last = (need.ravel()[find(t, pieces.owner, time)] for time in (pieces.start, pieces.end))
+    count = np.maximum(np.ceil(last - first - 1e-6), 1).astype(np.int64)
+    parts = np.where(pieces.bent, count, 1)
+    of, place = _repeated(parts)
+    whole, target = pieces.take(of), first[of] + (last - first)[of] * place / parts[of]
+    after = np.maximum(find(need, whole.owner, target), whole.owner * t.shape[1] + 1)
+    early, late = np.maximum(t.ravel()[[after - 1, after]], EARLIEST)
+    less, more = need.ravel()[[after - 1, after]]
+    inner = early * (late / early) ** ((target - less) / np.maximum(more - less, 1e-300))
+    start = np.where(place == 0, whole.start, inner.clip(whole.start, whole.end))
+    end = np.where(place + 1 == parts[of], whole.end, np.roll(start, -1))
+    watched = whole.watched & (frame.continuous | (end == whole.end))[:, None]
+    return replace(whole, start=start, end=end, steps=count[of], watched=watched), of
 
 
 def _power(problem: Problem, start: Floats, end: Floats) -> Floats:
