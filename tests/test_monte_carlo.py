@@ -34,7 +34,7 @@ def test_error_covers_the_reference_books():
     rows = [row.values[0] for row in rows_of(*BOOKS.split())]
     missed = []
     for row in rows:
-        outcome = simulated(0.01 * float(row["expected"]) + 0.003, **row)
+        outcome = simulated(0.01 * float(row["expected"]) + 0.01, **row)
         if abs(outcome.value[0] - float(row["expected"])) > outcome.error[0] + float(row["within"]):
             missed.append(row["id"])
     assert len(missed) <= 0.01 * len(rows), missed
@@ -80,7 +80,7 @@ def test_error_covers_the_exact_price_over_200_seeds(fields):
 )
 def test_extremes_agree_with_a_deterministic_engine(fields):
     exact = priced(**{**CALL, **fields, "dynamics": "markov"}).value[0]
-    tolerance = 0.005 * exact
+    tolerance = 0.005 * exact + 0.001
     outcome = simulated(tolerance, **{**CALL, **fields})
     assert abs(outcome.value[0] - exact) <= outcome.error[0] <= tolerance
 

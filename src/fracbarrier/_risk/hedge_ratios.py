@@ -47,7 +47,9 @@ class Ratios:
         nodes = np.concatenate(
             [strike + to_expiry * _AROUND, *(b + to_change * _AROUND for b in (lower, upper))]
         )
-        inside = (max(low, lower + 1e-9), min(high, upper - 1e-9)) if watched else (low, high)
+        # Delta is smooth up to the barrier, but dear to price right beside it.
+        hair = min(0.02 * to_change + 1e-9, 1e-3 * (high - low))
+        inside = (max(low, lower + hair), min(high, upper - hair)) if watched else (low, high)
         before = self._ratio(later, nodes, *inside) if trading and inside[0] < inside[1] else np.zeros_like
         if not terms.knock_in[0]:
             return before, np.zeros_like
