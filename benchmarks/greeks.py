@@ -65,7 +65,7 @@ def cases():
         ("barriers, mixed", 3_000, lambda x: (barrier(x), mixed(x), market(x), {})),
         (
             "late-start barriers, mixed",
-            1_000,
+            500,
             lambda x: (barrier(x, barrier_start=0.05), mixed(x), market(x), {}),
         ),
         ("barriers on 52 dates, mixed", 300, lambda x: (barrier(x, monitoring=52), mixed(x), market(x), {})),
