@@ -76,3 +76,20 @@ def test_a_tolerance_out_of_reach_warns_and_gives_the_true_error():
     with pytest.warns(fb.AccuracyWarning, match="above the tolerance of 1e-17"):
         result = fb.price(CALL, fb.Fractional(0.2, 0.75), MARKET, tolerance=1e-17)
     assert result.value == pytest.approx(8.279072, abs=1e-6) and 1e-17 < result.error < 1e-9
+
+
+@pytest.mark.parametrize("kind", ["double-knock-out", "double-knock-in", "down-and-out", "up-and-in"])
+def test_closed_forms_with_rebates_agree_under_any_drift(kind):
+    rng, size = np.random.default_rng(9), 1500
+    sigma, years = 10 ** rng.uniform(-1.7, 0, size), 10 ** rng.uniform(-1.5, 1, size)
+    low, high = (100 * np.exp(side * sigma * np.sqrt(years) * rng.uniform(0.02, 3, size)) for side in (-1, 1))
+    terms = kind, rng.choice(["call", "put"], size), rng.uniform(60, 140, size)
+    if "double" in kind:
+        contract = fb.DoubleBarrier(*terms, low, high, years, rebate=10)
+    else:
+        contract = fb.Barrier(*terms, low if "down" in kind else high, years, rebate=10)
+    market = fb.Market(100, rng.uniform(-0.08, 0.2, size), rng.uniform(-0.08, 0.2, size))
+    one, other = (
+        fb.price(contract, fb.BlackScholes(sigma), market, engine=e) for e in ("closed-form", "integral")
+    )
+    assert (np.abs(one.value - other.value) <= one.error + other.error).all()

@@ -36,6 +36,15 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"{__package__}.{cmd_name}").command if cmd_name in COMMANDS else None
 
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # click would exit with 1, which means that rows failed
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        return status
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
@@ -56,17 +65,12 @@ def group() -> None:
 def run(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status. A subcommand returns its own, or None for 0."""
     try:
-        status = group.main(arguments, prog_name="fracbarrier", standalone_mode=False) or 0
-        sys.stdout.flush()
-        return int(status)
+        return int(group.main(arguments, prog_name="fracbarrier", standalone_mode=False) or 0)
     except click.ClickException as problem:
         problem.show()
     except (click.Abort, KeyboardInterrupt):
         say("interrupted")
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except InputError as problem:
         say(str(problem))
     except OSError as problem:

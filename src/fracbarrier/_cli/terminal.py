@@ -33,8 +33,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     rows = list(rows)
     table = Table(
         box=box.SIMPLE_HEAD,
-        title=Text(printable(title)) if title else None,
-        title_justify="left",
         pad_edge=False,
     )
     for k, name in enumerate(header):
@@ -44,8 +42,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
         )
     for row in rows:
         table.add_row(*(Text(printable(cell(value, name))) for name, value in zip(header, row, strict=True)))
-    needed = Console(width=10_000).measure(table).maximum
-    Console(width=max(needed, len(title))).print(table)
+    if title:
+        print(printable(title))
+    # Without a height too, Rich ignores the width on a dumb terminal.
+    needed = Console(width=10_000, height=25).measure(table).maximum
+    Console(width=needed, height=25).print(table)
 
 
 @contextmanager

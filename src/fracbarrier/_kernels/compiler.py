@@ -36,6 +36,11 @@ def routine(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_COMMON)(function))
 
 
+def lean(function: F) -> F:
+    """As `routine`, for code that makes no array. Without reference counts it compiles and calls faster."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_COMMON)(function))
+
+
 def reduction(function: F) -> F:
     """As `routine`, for loops that sum: additions may be reordered to fill vector lanes."""
     return cast(F, numba.njit(no_cpython_wrapper=True, fastmath=_REORDER, **_COMMON)(function))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.compiler import inline, lean, routine
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, fma
 from fracbarrier._kernels.mixture import DEPTH, HIGH, LOW, MEAN, TILT, VARIANCE, WEIGHT
 from fracbarrier._kernels.types import Floats
@@ -32,7 +32,7 @@ def scratch_for(nodes: int) -> Floats:
     return np.zeros(7 * nodes + 2 * _BATCH + 16 * _RUN)
 
 
-@routine
+@lean
 def _bell(values: Floats, count: int, scale: float, rate: float) -> None:
     for i in range(_padded(count)):
         values[i] = scale * exp(rate * values[i] * values[i])
@@ -47,7 +47,7 @@ def _place(x: Floats, first: int, last: int, level: float) -> int:
     return first
 
 
-@routine
+@lean
 def _pairs(
     later: Floats, earlier: Floats, ranges: tuple[int, int, int, int], parts: Floats, n: int,
     masses: Floats, out: Floats, work: Floats,
@@ -94,7 +94,7 @@ def _pairs(
                     out[lane, k] += total
 
 
-@routine
+@lean
 def _filter(taps: Floats, source: Floats, out: Floats, count: int) -> None:
     a, b, c, d, e, f, g, h = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
     for i in range(_padded(count)):
@@ -102,7 +102,7 @@ def _filter(taps: Floats, source: Floats, out: Floats, count: int) -> None:
         out[i] = near + fma(e, source[i + 4], fma(f, source[i + 5], fma(g, source[i + 6], h * source[i + 7])))
 
 
-@routine
+@lean
 def _lattices(
     later: Grid, earlier: Grid, parts: Floats, count: int, masses: Floats, out: Floats, work: Floats
 ) -> None:

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from fracbarrier._kernels.compiler import inline
-from fracbarrier._kernels.draws import LANES, lean
+from fracbarrier._kernels.compiler import inline, lean
+from fracbarrier._kernels.draws import LANES
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, larger, mills, select, smaller
 from fracbarrier._kernels.scenery import NORMAL, SIZE, TIME, Bridge, Tile
 from fracbarrier._kernels.types import Floats

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fracbarrier._kernels import mixture
-from fracbarrier._kernels.compiler import kernel, routine
+from fracbarrier._kernels.compiler import kernel, lean, routine
 from fracbarrier._kernels.convolve import scratch_for, step_back
 from fracbarrier._kernels.elementary import exp, ndtr
 from fracbarrier._kernels.mixture import components, table_for
@@ -33,7 +33,7 @@ from fracbarrier._kernels.types import Floats
 _NUDGE = 0.03  # of the first step's deviation: the spacing of the five starts that give the slopes
 
 
-@routine
+@lean
 def _box(
     x: Floats, size: int, parts: Floats, count: int, box: tuple[float, float, float, float], out: Floats
 ) -> None:
@@ -50,7 +50,7 @@ def _box(
             out[i] += scale * exp(power * (x[i] + growth)) * chance
 
 
-@routine
+@lean
 def _claims(
     trade: Floats,
     totals: Floats,

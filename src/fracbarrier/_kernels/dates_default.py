@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import kernel, routine
+from fracbarrier._kernels.compiler import kernel, lean
 from fracbarrier._kernels.convolve import scratch_for, step_back
 from fracbarrier._kernels.elementary import exp, mills, ndtr
 from fracbarrier._kernels.mixture import components, table_for
@@ -39,7 +39,7 @@ SOLVENCY, SLOPE, RESIDUAL, RECOVERY = range(4)
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-@routine
+@lean
 def _paid_share(solvency: float, credit: Floats) -> float:
     s, recovery = float(credit[RESIDUAL]), float(credit[RECOVERY])
     d = solvency / s
@@ -48,7 +48,7 @@ def _paid_share(solvency: float, credit: Floats) -> float:
     return ndtr(d) + recovery * exp(solvency + 0.5 * s * s) * ndtr(-d - s)
 
 
-@routine
+@lean
 def _panels(
     ends: tuple[float, float, float, float], longest: float, turn: float, sharp: float, x: Floats, w: Floats
 ) -> int:
@@ -65,7 +65,7 @@ def _panels(
     return count
 
 
-@routine
+@lean
 def _turn(values: Floats, x: Floats, count: int, waves: Floats, slope: float) -> None:
     for j in range(waves.size):
         for i in range(count):

@@ -5,14 +5,14 @@ Paths are made in tiles of `LANES`, laid out as (time, lane): a loop over a row 
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.compiler import inline, kernel, lean
 from fracbarrier._kernels.elementary import from_bits, log, polynomial, select, smaller, to_bits
 from fracbarrier._kernels.types import Floats
 
@@ -36,13 +36,6 @@ _QUANTILE_BOTTOM = (
 )  # fmt: skip
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
-
-
-def lean(function: F) -> F:
-    """As `routine`, for code that makes no array. Without reference counts it compiles and calls faster."""
-    dispatcher: Any = routine(function)
-    dispatcher.targetoptions["_nrt"] = False
-    return cast(F, dispatcher)
 
 
 def _reverse(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

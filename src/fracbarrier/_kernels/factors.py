@@ -14,8 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fracbarrier._kernels.compiler import kernel
-from fracbarrier._kernels.draws import LANES, lean
+from fracbarrier._kernels.compiler import kernel, lean
+from fracbarrier._kernels.draws import LANES
 from fracbarrier._kernels.types import Floats, Ints
 
 ROWS = 6  # with `_WIDTH` lanes, the block of a product that fits the vector registers

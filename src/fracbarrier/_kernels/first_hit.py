@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.compiler import inline, lean
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, larger, mills, select, smaller
 
 Slopes = tuple[float, float, float, float, float]  # H, and its derivatives by b, b twice, drift and discount
@@ -57,7 +57,9 @@ def real_hit(b: float, drift: float, variance: float, discount: float, offset: f
     up, down = select(drift < 0.0, near, far), -select(drift < 0.0, far, near)
     gaussian = _gaussian(b, drift, variance, discount, offset)
     tail = gaussian * mills((b + root) / s)
-    exponent = select(drift < 0.0, b * near + drift * offset / variance, (b + offset) * far - offset * near)
+    exponent = select(
+        drift < 0.0, b * near + drift * offset / variance, (b + offset) * far - offset * root / variance
+    )
     first = select(b + root > 0.0, exp(smaller(exponent, 600.0)) - tail, tail)
     second = gaussian * mills((b - root) / s)
     density = 2.0 * gaussian / (s * ROOT_TWO_PI)
@@ -76,7 +78,7 @@ def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     return a * c - b * d, a * d + b * c
 
 
-@routine
+@lean
 def imaginary_hit(b: float, drift: float, variance: float, discount: float, offset: float) -> Slopes:
     """As `real_hit`, where λ is imaginary."""
     s = math.sqrt(variance)

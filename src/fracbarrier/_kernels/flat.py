@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.compiler import inline, kernel, lean
 from fracbarrier._kernels.elementary import larger, select, smaller
 from fracbarrier._kernels.images import (
     ASSET,
@@ -44,7 +44,7 @@ def _set_horizon(work: Floats, i: int, years: float) -> None:
     work[DISCOUNT + i] = work[_RATE + i] * years
 
 
-@routine
+@lean
 def _prepare(work: Floats, count: int, rebate_at_hit: bool) -> None:
     """Kinds are none, down-out, down-in, up-out and up-in. Rights are call and put."""
     for i in range(count):
@@ -59,7 +59,7 @@ def _prepare(work: Floats, count: int, rebate_at_hit: bool) -> None:
         _set_horizon(work, i, work[_EXPIRY + i])
 
 
-@routine
+@lean
 def _screen(work: Floats, count: int, share: float) -> int:
     """Mark with NaN, and count, the trades that are touched, without variance, or short of the tolerance."""
     marked = 0
@@ -72,7 +72,7 @@ def _screen(work: Floats, count: int, share: float) -> int:
     return marked
 
 
-@routine
+@lean
 def _greeks(work: Floats, count: int, day: float) -> None:
     """Turn the derivatives into delta, gamma, rho, vega and the theta of one day, in their rows."""
     for i in range(count):

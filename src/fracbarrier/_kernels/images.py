@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.compiler import inline, kernel, lean
 from fracbarrier._kernels.elementary import EPS, ROOT_TWO_PI, exp, larger, log, mills, select, smaller
 from fracbarrier._kernels.first_hit import Slopes, imaginary_hit, real_hit, root_squared
 from fracbarrier._kernels.types import Floats
@@ -72,7 +72,7 @@ def _scores(work: Floats, i: int) -> tuple[float, float, float, float, float]:
     return own[0], own[1], image[0], image[1], side * variance * per_s
 
 
-@routine
+@lean
 def _special_functions(work: Floats, count: int) -> None:
     """Fill the scratch rows. Each function has a short loop of its own, whose turns overlap in the processor.
 
@@ -210,7 +210,7 @@ def _add_hit(work: Floats, i: int, rebate: float, hit: Slopes) -> None:
     work[BY_DISCOUNT + i] += select(paid, rebate * by_discount, 0.0)
 
 
-@routine
+@lean
 def solve_table(work: Floats, count: int, slopes: bool) -> None:
     """Fill the outputs of the first `count` trades. The derivatives mean nothing unless `slopes` is set."""
     rebates = 0

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import routine
+from fracbarrier._kernels.compiler import lean
 from fracbarrier._kernels.types import Floats
 
 EDGE, GAP = 12, 10  # nodes at a barrier, and the lattice points that they replace
@@ -42,7 +42,7 @@ def edge_rule(nodes: int, gap: int) -> tuple[Floats, Floats]:
 _POINTS, _WEIGHTS = edge_rule(EDGE, GAP)
 
 
-@routine
+@lean
 def spacing(low: float, high: float, wanted: float, kept: float) -> float:
     """A spacing of at most `wanted` that fits between the barriers. It is `kept`, if that will do."""
     width = high - low
@@ -54,7 +54,7 @@ def spacing(low: float, high: float, wanted: float, kept: float) -> float:
     return step
 
 
-@routine
+@lean
 def lay(
     low: float, high: float, left: float, right: float, step: float, x: Floats, weights: Floats
 ) -> tuple[int, int, int]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import routine
+from fracbarrier._kernels.compiler import lean, routine
 from fracbarrier._kernels.types import Floats
 
 # The columns of a component. Outside LOW to HIGH it is negligible.
@@ -14,7 +14,7 @@ WEIGHT, MEAN, VARIANCE, LOW, HIGH = range(5)
 JUMP_MEAN, JUMP_VARIANCE, TILT, DEPTH = range(4)
 
 
-@routine
+@lean
 def components(mean: float, variance: float, jumps: float, law: Floats, out: Floats) -> int:
     """Fill in the normals that matter when `jumps` jumps are expected, and return how many there are.
 
@@ -51,7 +51,7 @@ def table_for(jumps: float, law: Floats) -> Floats:
     return np.empty((int(abs(tilted - jumps) + 22.0 * math.sqrt(max(jumps, tilted))) + 28, 5))
 
 
-@routine
+@lean
 def extent(parts: Floats, count: int) -> tuple[float, float]:
     """The least and the greatest move that matter."""
     low, high = np.inf, -np.inf

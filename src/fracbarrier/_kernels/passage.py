@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, kernel, reduction, routine
+from fracbarrier._kernels.compiler import inline, kernel, lean, reduction
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, larger, ndtr, select
 from fracbarrier._kernels.types import Floats, Ints
 
@@ -43,7 +43,7 @@ def _flux(gap: float, variance: float, variance_step: float, shift_step: float) 
     return (variance_step * per_s * z - shift_step) * (exp(-0.5 * z * z) * per_s) * (1.0 / ROOT_TWO_PI)
 
 
-@routine
+@lean
 def _kernel_row(
     variance: Floats, shift: Floats, nodes: Floats, at: int, gap: float, row: Floats, count: int
 ) -> None:
@@ -62,7 +62,7 @@ def _dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@routine
+@lean
 def _sources(trade: Floats, nodes: Floats, first: int, count: int, level: float, out: Floats) -> None:
     """The first term of the equation at each node, and its two derivatives by the start's log."""
     variance, shift = nodes[VARIANCE, first:], nodes[SHIFT, first:]
@@ -86,7 +86,7 @@ def _sources(trade: Floats, nodes: Floats, first: int, count: int, level: float,
         value[i] = value[i] * (ndtr(b) - ndtr(a)) - variance_step[i] * s / since * edges
 
 
-@routine
+@lean
 def _gains(
     trade: Floats, nodes: Floats, first: int, count: int, level: float, side: float, out: Floats
 ) -> None:

@@ -7,9 +7,9 @@ interval, drawn under the measure of each leg: so no term exceeds its leg's valu
 
 from typing import Any, NamedTuple
 
-from fracbarrier._kernels.compiler import inline, kernel
+from fracbarrier._kernels.compiler import inline, kernel, lean
 from fracbarrier._kernels.crossing import NO_BARRIER, Watch, bridge_steps
-from fracbarrier._kernels.draws import LANES, hashed, lean, quantile
+from fracbarrier._kernels.draws import LANES, hashed, quantile
 from fracbarrier._kernels.elementary import exp, larger, mills, ndtr, select, smaller
 from fracbarrier._kernels.scenery import Bridge, Leaps, Points, Tile, clear, draw
 from fracbarrier._kernels.types import Floats, Ints

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracbarrier._kernels.compiler import inline
+from fracbarrier._kernels.compiler import inline, lean
 from fracbarrier._kernels.draws import (
     LANES,
     Words,
     hashed,
-    lean,
     path_keys,
     quantile,
     random_row,

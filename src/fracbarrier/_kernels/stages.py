@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import routine
+from fracbarrier._kernels.compiler import lean, routine
 from fracbarrier._kernels.convolve import Grid
 from fracbarrier._kernels.lattice import EDGE, GAP, lay, spacing
 from fracbarrier._kernels.mixture import components, extent
@@ -23,7 +23,7 @@ LOWER, UPPER, PAID_FROM, PAID_TO, ASSET, FIXED, DENSITY, MOST = range(4, 12)
 FIRST, STEP_MEAN, STEP_VARIANCE, STEP_JUMPS, LEFT, RIGHT, ALIVE_FROM, ALIVE_TO = range(8)
 
 
-@routine
+@lean
 def plan(trade: Floats, totals: Floats, parts: Floats, table: Floats) -> tuple[int, int, bool]:
     """Fill in the stages. Returns their number, the most nodes on one, and whether any step was blurred.
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import kernel, routine
-from fracbarrier._kernels.draws import LANES, Words, lean, normal_tile, path_keys
+from fracbarrier._kernels.compiler import kernel, lean, routine
+from fracbarrier._kernels.draws import LANES, Words, normal_tile, path_keys
 from fracbarrier._kernels.factors import ROWS, multiply
 from fracbarrier._kernels.types import Floats
 
