@@ -148,7 +148,7 @@ CASES = {
     "discounted": (1e-6, MIXED | OUT | VASICEK | {"barrier_style": "discounted", "dividend_yield": 0.0}),
     "corridor": (1e-6, FLAT | CORRIDOR | {"sigma": 0.2, "rebate": 2.0}),
     "touch at a negative rate": (1e-6, FLAT | TOUCH | {"rate": -0.02, "dividend_yield": -0.04}),
-    "double touch under strong drift": (1e-6, FLAT | TOUCH | {"lower_barrier": 90.0, "rate": 0.3}),
+    "double touch under strong drift": (1e-6, FLAT | TOUCH | {"lower_barrier": 90.0, "rate": 0.5}),
     "rho where r = q": (1e-4, MIXED | OUT | {"dividend_yield": 0.05}),
     "hurst_risk at a half": (1e-4, MIXED | OUT | {"hurst": 0.5}),
     "the same, closed-form asked for": (1e-4, MIXED | OUT | {"hurst": 0.5, "engine": "closed-form"}),
