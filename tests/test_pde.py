@@ -20,6 +20,7 @@ CALL = (
     MARKET | MIXED | {"type": "up-and-out", "right": "call", "strike": 97.0, "barrier": 130.0, "expiry": 1.0}
 )
 JUMPS = {"jumps.intensity": 2.0, "jumps.size": -0.12}
+HULL_WHITE = {"short_rate.model": "hull-white", "short_rate.mean_reversion": 0.1, "short_rate.sigma": 0.01}
 BOOKS = ("classical", "classical-discrete", "classical-exotics", "classical-jumps", "costs", "discrete")
 BOOKS += ("doubles", "edges", "edges-exotic", "fractional", "jumps", "short-rate", "vulnerable")
 
@@ -111,8 +112,9 @@ def test_second_order_and_higher_once_extrapolated(changes):
     values = np.array([grid.solve(np.ones(1, bool), fineness, terms)[0, 0] for fineness in (4, 8, 16, 32)])
     changed = np.diff(values)
     assert np.log2(changed[1] / changed[2]) == pytest.approx(2.0, abs=0.1)
-    if not nonlinear[0]:
-        left = np.diff(values[1:] + changed / 3)
+    left = np.diff(values[1:] + changed / 3)
+    assert abs(left[1]) < 0.03 * abs(changed[2])
+    if not nonlinear[0] and changes is not JUMPS:  # where a kink falls between nodes, what is left is uneven
         assert np.log2(abs(left[0] / left[1])) > 2.7
 
 
@@ -149,9 +151,9 @@ def test_jumps_away_from_the_barrier_against_kendall(intensity, size, sigma):
 def test_jumps_across_the_barrier_against_the_limit_of_dates(spread):
     fields = CALL | JUMPS | {"type": "down-and-out", "barrier": 88.0, "rebate": 2.0, "jumps.spread": spread}
     fields |= {"model": "black-scholes", "sigma_h": None, "hurst": None, "sigma": 0.25}
-    dates = np.array([16, 32, 64, 128, 256])
+    dates = 64 * 2 ** np.arange(5)
     discrete = priced(**fields, monitoring=dates, engine="quadrature").value
-    assert priced(**fields).value[0] == pytest.approx(np.polyfit(dates**-0.5, discrete, 4)[-1], abs=3e-4)
+    assert priced(**fields).value[0] == pytest.approx(np.polyfit(dates**-0.5, discrete, 4)[-1], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +185,9 @@ def test_too_many_jumps_fail_their_own_row():
     assert "jumps.intensity gives 200,000 jumps" in outcome.remarks[-1].say(0)
 
 
-@pytest.mark.parametrize("changes", [{}, {"monitoring": 12}, {"barrier": 100.01, "hurst": 0.2}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"monitoring": 12}, {"barrier": 100.01, "right": "put", "strike": 105.0}]
+)
 def test_slopes_and_frozen_differences(changes):
     fields, found = CALL | changes, {}
     for engine in ("pde", "auto"):
@@ -217,13 +221,17 @@ def test_an_unreachable_tolerance_warns():
     ("changes", "reason"),
     [
         ({"dynamics": "pathwise"}, "pathwise dynamics"),
-        (
-            {"short_rate.model": "hull-white", "short_rate.mean_reversion": 0.1, "short_rate.sigma": 0.01},
-            "random short rate",
-        ),
+        (HULL_WHITE | {"dynamics": "pathwise", "type": "vanilla", "barrier": None}, "a vanilla or a bond"),
+        (HULL_WHITE, "random short rate"),
     ],
 )
 def test_refusals(changes, reason):
     outcome = evaluate(trade(**CALL | changes, engine="pde"))
     assert not outcome.priced[0]
     assert reason in outcome.remarks[-1].say(0)
+
+
+def test_pathwise_dynamics_without_memory_are_markov():
+    fields = CALL | HULL_WHITE | {"hurst": 0.5, "short_rate.sigma_h": 0.02, "barrier_style": "discounted"}
+    mine = priced(**fields, dynamics="pathwise", engine="pde")
+    assert abs(mine.value[0] - priced(**fields).value[0]) <= mine.error[0]

@@ -20,7 +20,7 @@ from fracbarrier._kernels.types import Floats
 _OUTER, _PIVOT, _INNER, _CONCAVE, _SOURCE, _JUMPED = range(6)
 WORK_ROWS = 6
 _MOST_POLICIES = 30
-SWEEP_GAIN = 12.0  # sweeps go on until they have cut the error of the first guess by e to this power
+SWEEP_GAIN = 15.0  # sweeps go on until they have cut the error of the first guess by e to this power
 _ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
 

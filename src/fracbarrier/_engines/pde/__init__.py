@@ -4,11 +4,13 @@
 `timeline` lay out the grid, and `refine` extrapolates over finer and finer copies of it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fracbarrier._base.errors import Remark
 from fracbarrier._engines import base
-from fracbarrier._engines.base import Engine, Request, Solution
+from fracbarrier._engines.base import Engine, Refusal, Request, Solution
 from fracbarrier._engines.pde.effort import Effort
 from fracbarrier._engines.pde.grid import Grid
 from fracbarrier._engines.pde.refine import refine, repeat
@@ -46,6 +48,7 @@ def _too_many_jumps(problem: Problem, rows: Ints) -> Remark:
 
 
 def solve(problem: Problem, request: Request) -> Solution:
+    problem = replace(problem, pathwise=False)  # wherever memory would change the price is refused
     possible = problem.jumps.intensity * problem.expiry <= _MOST_JUMPS
     blocks, nonlinear = _blocks(problem, request.features, possible), has(request.features, Feature.NONLINEAR)
     values, error, effort = (
@@ -71,4 +74,17 @@ def solve(problem: Problem, request: Request) -> Solution:
     )
 
 
-ENGINE = Engine("pde", solve, (base.MEMORY, base.RATE_FACTOR), tolerance=1e-6)
+ENGINE = Engine(
+    "pde",
+    solve,
+    (
+        base.MEMORY,
+        base.RATE_FACTOR,
+        Refusal(
+            Feature.PATHWISE | Feature.RANDOM_RATE,
+            "a vanilla or a bond under pathwise dynamics with a random short rate",
+            lacking=Feature.BARRIER,
+        ),
+    ),
+    tolerance=1e-6,
+)
