@@ -95,7 +95,8 @@ def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Flo
     grain = np.sqrt(frame.grain[:, -1])
     centre[:, _BULK] = cone.carry[:, -1] - frame.shift[:, -1]
     width[:, _BULK] = 2.0 * np.minimum(whole, 2.0)
-    weight[:, _BULK] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * np.minimum(whole / grain, 30.0) ** 0.7
+    sharpness = np.clip(whole / np.hypot(grain, jumps.spread), 1.0, 30.0)  # after a jump
+    weight[:, _BULK] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * sharpness**0.7
 
     path = running(frame.moves)
     travel, closing = np.ptp(path, axis=1), frame.at(frame.grain, gates.closes)
@@ -120,13 +121,17 @@ def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Flo
     edge, blur = -trades["solvency"] / loading, trades["residual"] / np.abs(loading)
     centre[:, _DEFAULT] = edge.clip(*extent)
     width[:, _DEFAULT] = blur.clip(0.1 * whole, 2.0 * whole)
-    weight[:, _DEFAULT] = (centre[:, _DEFAULT] == edge) * (1.0 - width[:, _DEFAULT] / (2.0 * whole))
+    inside = trades["risky"] & (centre[:, _DEFAULT] == edge)
+    weight[:, _DEFAULT] = inside * (1.0 - width[:, _DEFAULT] / (2.0 * whole))
 
 
 def _beside_walls(frame: Frame, closing: Floats, travel: Floats, jump: Floats) -> Floats:
     """The shortest distance over which values change beside each continuous barrier."""
     spread = np.sqrt(np.abs(closing - frame.at(frame.grain, frame.gates.opens)))
-    layer = closing / np.maximum(travel, 1e-300)[:, None]
+    unfollowed = (
+        np.abs(frame.problem.jumps.drift - followed_drift(frame.problem))[:, None] * frame.gates.closes
+    )
+    layer = frame.at(frame.cone.variance, frame.gates.closes) / (travel[:, None] + unfollowed + 1e-300)
     overshoot = np.where(jump > 0, 2.0 * jump, np.inf)[:, None]
     scale: Floats = np.minimum(np.minimum(spread, layer), np.minimum(frame.first_scale, overshoot))
     # Gamma often changes sign just inside a barrier.
