@@ -120,3 +120,10 @@ def test_a_perfectly_correlated_writer_defaults_below_a_price():
     )
     asset, cash = (fb.price(contract, model, market).value for contract in above)
     assert abs(ours.value - (asset - 100 * cash)) <= ours.error + 2e-6
+
+
+def test_a_writer_far_from_default_changes_nothing_wherever_the_dates_stop():
+    contract = fb.Barrier("down-and-out", "put", 105, 90, 1, monitoring=24, barrier_end=np.arange(1, 25) / 24)
+    writer = fb.Counterparty(1e4, 100, 0.5, sigma=0.2, sigma_h=0.1, correlation=0.5, correlation_h=-0.5)
+    result = fb.price(contract, MODEL, MARKET, counterparty=writer)
+    assert (np.abs(result.credit_adjustment) <= result.error).all()

@@ -99,7 +99,9 @@ def _block(problem: Problem, dates: Floats, tolerance: Floats, effort: Ints | No
     table, totals, size = _inputs(problem, times)
     relative = np.clip(tolerance / np.maximum(size, 1e-300), 1e-15, 1e-5)
     left_out = 0.02 * relative
-    table[:, mixture.DEPTH] = np.log(times.shape[1] / left_out) - 1.0
+    jumps = totals[:, stages.JUMPS, -1] * np.maximum(1.0 + problem.jumps.size, 1.0)
+    tails = times.shape[1] * np.where(jumps > 0, 10.0 + 10.0 * np.sqrt(jumps), 0.4)  # each cuts off a little
+    table[:, mixture.DEPTH] = np.log(tails / left_out)
     floor = size * (left_out + 4.0 * EPS * times.shape[1]) + known[ERROR]
     levels = (
         effort.copy() if effort is not None else (np.log10(1e-5 / relative) / 2.0).astype(np.int64).clip(1)
@@ -110,9 +112,7 @@ def _block(problem: Problem, dates: Floats, tolerance: Floats, effort: Ints | No
         return _survivors(part, times[rows], table[rows], totals[rows], chosen)
 
     out = np.full((5, problem.size), np.nan)
-    rows = np.flatnonzero(
-        totals[:, stages.JUMPS, -1] * np.maximum(1.0 + problem.jumps.size, 1.0) < _MOST_JUMPS
-    )
+    rows = np.flatnonzero(jumps < _MOST_JUMPS)
     coarse = None if effort is not None else at(rows, levels[rows] - 1)[0]
     while rows.size:
         value, once, twice, blurred = at(rows, levels[rows])

@@ -118,7 +118,7 @@ def roll_waves(
             for lane in range(lanes):
                 masses[lane, i] += fit[lane, j] * part * paid * weights[i]
 
-    later, after, drift = (x, size, zero, size, 0.1 * longest), 0.0, 0.0
+    later, after, drift = (x, size, size, size, 0.1 * longest), 0.0, 0.0  # no part of it is a lattice
     for g in range(stages - 1, 0, -1):
         load = (loads[int(table[g, FIRST])] - loads[int(table[g - 1, FIRST])]) / table[g, STEP_VARIANCE]
         _turn(masses, x, later[1], waves, load - after)
