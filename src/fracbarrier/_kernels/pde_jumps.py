@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, kernel, reduction
+from fracbarrier._kernels.compiler import inline, kernel, lean, reduction
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, expm1, ndtr
 from fracbarrier._kernels.pde_mesh import (
     GAUSS,
@@ -15,7 +15,6 @@ from fracbarrier._kernels.pde_mesh import (
     averaging,
     cell_of,
     lagrange,
-    lean,
     stencil,
     unfixed,
 )

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, kernel
+from fracbarrier._kernels.compiler import inline, kernel, lean
 from fracbarrier._kernels.elementary import exp
 from fracbarrier._kernels.pde_jumps import Matrix
-from fracbarrier._kernels.pde_mesh import differences, lean, read_off, unfixed
+from fracbarrier._kernels.pde_mesh import differences, read_off, unfixed
 from fracbarrier._kernels.pde_payoff import TOUCHED, UNTOUCHED, watched
 from fracbarrier._kernels.pde_step import WORK_ROWS, Step, factorise, implicit
 from fracbarrier._kernels.types import Floats, Ints

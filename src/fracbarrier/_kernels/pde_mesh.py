@@ -5,12 +5,11 @@ smooth and the same at every refinement, so that errors are a series in the spac
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, routine
+from fracbarrier._kernels.compiler import inline, lean, routine
 from fracbarrier._kernels.elementary import expm1, log, polynomial
 from fracbarrier._kernels.types import Floats, Ints, Mask
 
@@ -21,15 +20,6 @@ GAUSS_NODES, GAUSS_WEIGHTS = 0.5 * np.array(np.polynomial.legendre.leggauss(GAUS
 _BEND_SERIES = tuple(1.0 / math.factorial(k + 2) for k in range(9))
 
 unfixed: Any = np.int64  # hides a constant, so that what it is passed to is not compiled again just for it
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def lean(function: F) -> F:
-    """As `routine`, for one that makes no array: it then counts no references to those it is given."""
-    dispatcher: Any = routine(function)
-    dispatcher.targetoptions["_nrt"] = False
-    compiled: F = dispatcher
-    return compiled
 
 
 @lean

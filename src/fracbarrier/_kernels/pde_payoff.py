@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline, kernel, routine
+from fracbarrier._kernels.compiler import inline, kernel, lean, routine
 from fracbarrier._kernels.elementary import ROOT_TWO_PI, exp, mills, ndtr
-from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, lean, place, stencil, unfixed
+from fracbarrier._kernels.pde_mesh import POINTS, averaging, cell_of, place, stencil, unfixed
 from fracbarrier._kernels.types import Floats, Ints
 
 TOUCHED, UNTOUCHED = 0, 1  # the layers of values

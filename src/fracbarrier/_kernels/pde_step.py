@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracbarrier._kernels.compiler import inline
+from fracbarrier._kernels.compiler import inline, lean
 from fracbarrier._kernels.elementary import fma
 from fracbarrier._kernels.pde_jumps import Matrix, add_jumps
-from fracbarrier._kernels.pde_mesh import lean
 from fracbarrier._kernels.types import Floats
 
 # The rows of a workspace. The first three hold the factors of the matrix.

@@ -87,7 +87,7 @@ class Frame:
         passing = np.abs(self.moves).sum(axis=1) + np.abs(jumps.drift - followed_drift(self.problem)) * expiry
         phase = 2.0 * np.pi * np.minimum(passing / pitch, 1e9)
         lost = -np.expm1(-0.004 * phase**4 / steps**3)
-        share: Floats = 0.2 / np.sqrt(count + 1.0) * np.exp(-2.0 * np.pi**2 * blur / pitch**2) * lost**4
+        share: Floats = 0.4 / np.sqrt(count + 1.0) * np.exp(-2.0 * np.pi**2 * blur / pitch**2) * lost**4
         return share * (count > 1.0)
 
     @property
