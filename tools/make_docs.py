@@ -4,13 +4,13 @@ import inspect
 import re
 from pathlib import Path
 
-import click
 from audit_cases import trade_of
+from surface import flags
 
 import fracbarrier as fb
 from fracbarrier._base.catalogue import SECTIONS
 from fracbarrier._base.fields import Choice, Flag, Number, Times
-from fracbarrier._cli.main import COMMANDS, group
+from fracbarrier._cli.main import COMMANDS
 from fracbarrier._engines.choice import NAMES, UNDEFINED, able, choose, engine_named
 from fracbarrier._pricing.evaluate import reduce
 
@@ -118,16 +118,6 @@ def python():
         f"### {name}\n\n`fb.{name}{signature(name)}`\n\n{inspect.getdoc(getattr(fb, name))}\n"
         for name in fb.__all__
     )
-
-
-def flags(name):
-    """A command's arguments and flags."""
-    parameters = group.get_command(click.Context(group), name).params
-    return [
-        flag
-        for one in parameters
-        for flag in (one.opts if isinstance(one, click.Option) else [one.name.upper()])
-    ]
 
 
 def commands():
