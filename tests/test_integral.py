@@ -93,3 +93,17 @@ def test_closed_forms_with_rebates_agree_under_any_drift(kind):
         fb.price(contract, fb.BlackScholes(sigma), market, engine=e) for e in ("closed-form", "integral")
     )
     assert (np.abs(one.value - other.value) <= one.error + other.error).all()
+
+
+def test_a_late_window_at_a_huge_variance_is_touched_for_certain():
+    result = fb.price(
+        fb.Touch("no-touch", expiry=30, lower_barrier=50, barrier_start=20), fb.Fractional(3, 0.9), MARKET
+    )
+    assert result.engine_used == "integral" and result.value <= result.error < 1e-8
+
+
+def test_hits_sooner_than_floats_resolve_go_to_another_engine():
+    contract = fb.Barrier("down-and-out", "call", 100, 99.99, 1, rebate=2)
+    result = fb.price(contract, fb.Fractional(0.2, [0.01, 0.05]), MARKET)
+    assert result.engine_used.tolist() == ["pde", "integral"]
+    assert result.value[0] == pytest.approx(result.value[1], abs=1e-3)

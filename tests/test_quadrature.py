@@ -106,7 +106,7 @@ def test_default_on_two_dates_matches_normal_boxes(correlations):
     shared = 0.15 * 0.25 * correlations[0] * t + 0.2 * 0.1 * correlations[1] * t**1.5
     covariance = np.block([[variance(np.minimum.outer(t, t)), shared[:, None]], [shared, 0.25**2 + 0.1**2]])
     room = np.append(np.log(100 / 92) + 0.04 * t, np.log(1.1) + 0.05) - np.diag(covariance) / 2
-    chance = multivariate_normal(cov=covariance, seed=0, abseps=3e-7).cdf(room)
+    chance = multivariate_normal.cdf(room, cov=covariance, abseps=3e-7, rng=np.random.default_rng(0))
     assert ours.engine_used == "quadrature" and ours.value == pytest.approx(np.exp(-0.05) * chance, abs=2e-6)
 
 

@@ -17,7 +17,7 @@ from fracbarrier._kernels import passage, passage_grid
 from fracbarrier._kernels.passage_grid import CROWDED, END, FATAL, REACH, ROW, SIZE, SPAN
 from fracbarrier._kernels.threads import map_blocks
 from fracbarrier._kernels.types import Floats, Ints
-from fracbarrier._models.features import Feature
+from fracbarrier._models.features import EARLIEST, Feature
 from fracbarrier._models.problem import Problem
 
 MOST_NODES = 16_384
@@ -51,7 +51,7 @@ def _stretches(problem: Problem, before: Floats) -> _Stretches:
     table[:, END] = (
         np.where(place + 1 == pieces[owner], schedule.end[owner], np.append(kinks, 0)[at]) - origin
     )
-    earliest = np.where(before[owner] > 0, 1e-27 * np.minimum(origin, table[:, END]), 1e-280)
+    earliest = np.where(before[owner] > 0, 1e-27 * np.minimum(origin, table[:, END]), EARLIEST)
     begin = np.where(place > 0, np.append(kinks, 0)[at - 1] - origin, earliest)
     table[:, SPAN], table[:, CROWDED] = np.log(table[:, END] / begin), place > 0
     levels, rows = np.column_stack([_levels(problem), before])[owner], np.arange(owner.size)
@@ -79,10 +79,10 @@ def _trade_table(problem: Problem, moments: Moments) -> tuple[Floats, Floats]:
     variance = problem.variance(window)
     shift = 0.5 * variance - problem.carry(window)
     flip, bond = 2.0 * terms.knock_in - 1.0, np.exp(-moments.discount)
-    strike = np.where(terms.strike > 0, terms.strike, 1e-200 * moments.start)
+    strike = np.where(terms.strike > 0, terms.strike, moments.start)
     columns = [
         _levels(problem) + shift[:, :1],
-        np.log(strike / moments.start) + shift[:, 0],
+        np.where(terms.strike > 0, np.log(strike / moments.start) + shift[:, 0], -_NOWHERE),
         variance[:, 0],
         terms.sign,
         flip * bond * terms.asset * strike,
@@ -132,7 +132,7 @@ def _late_start(problem: Problem, table: Floats) -> Floats:
     worth = np.zeros(problem.size)
     for level, side in ((lower, 1.0), (upper, -1.0)):
         worth += at_once * ndtr(side * level / s)
-        for amount, tilt in ((cash, 0.0), (asset * np.exp(mean + 0.5 * total**2), 1.0)):
+        for amount, tilt in ((cash, 0.0), (asset * np.exp(np.minimum(mean + 0.5 * total**2, 700.0)), 1.0)):
             beyond, paid = side * (level / s - tilt * s), sign * (mean / total + tilt * total)
             correlation = -side * sign * np.minimum(s / total, 1.0)
             worth += amount * bivariate_normal(beyond.clip(-40, 40), paid.clip(-40, 40), correlation)
@@ -204,6 +204,7 @@ ENGINE = Engine(
         base.RATE_FACTOR,
         base.NONLINEAR,
         Refusal(Feature.BARRIER | Feature.DEFAULT, "a continuous barrier with default"),
+        Refusal(Feature.ABRUPT, "a barrier so near, at an H so small, that it is hit within 1e-280 years"),
     ),
     tolerance=1e-8,
     barriers_only=True,

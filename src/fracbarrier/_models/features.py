@@ -10,6 +10,8 @@ from fracbarrier._kernels.types import Ints, Mask
 from fracbarrier._market.curves import Rates
 from fracbarrier._models.problem import Problem
 
+EARLIEST = 1e-280  # years: about the least time that floats resolve
+
 
 class Feature(IntFlag):
     """The first group applies only to a trade with a live barrier."""
@@ -25,6 +27,7 @@ class Feature(IntFlag):
     CURVED_HIT = auto()  # cash is paid at hit, and discounting is not proportional to variance
     RATE_FACTOR = auto()  # the random rate is a second factor: a fixed barrier, or cash paid at hit
     MEMORY = auto()  # pathwise dynamics with a noise that is not Brownian
+    ABRUPT = auto()  # it can be hit before `EARLIEST`, which takes an H near 0
 
     NONSTANDARD = auto()  # the payoff is not that of a call or a put
     TERM_STRUCTURE = auto()  # a curve steps before expiry
@@ -105,7 +108,17 @@ def _barrier_features(problem: Problem) -> dict[Feature, Any]:
         Feature.CURVED_HIT: at_hit & ~(even_rate & (even_variance | (rate == 0))),
         Feature.RATE_FACTOR: random_rate & (at_hit | ~problem.forward),
         Feature.MEMORY: problem.pathwise & bent,
+        Feature.ABRUPT: _abrupt(problem),
     }
+
+
+def _abrupt(problem: Problem) -> Mask | bool:
+    if problem.pathwise or all(driver.power.min(initial=1.0) >= 0.1 for driver in problem.drivers):
+        return False
+    terms, start = problem.terms, problem.start
+    reach = np.exp(9.0 * np.sqrt(problem.variance(np.minimum(problem.expiry, EARLIEST))))
+    near: Mask = (start < terms.lower * reach) | (start * reach > terms.upper)
+    return near & terms.schedule.continuous & terms.schedule.today
 
 
 def _flat(rates: Rates, problem: Problem) -> Mask:
