@@ -88,11 +88,15 @@ def a_million():
     show("a million barriers, the objects built beforehand: times PyFENG", feng / priced)
     show("a million barriers: times plain NumPy", plain / mine)
     show("a million barriers: times QuantLib, one by one", quantlib * MILLION / 2000 / mine)
+    # PyFENG leaves out a term where a down call's strike is below its barrier, or an up put's above.
+    gap = np.abs(ours(x) - by_pyfeng(x, *signs))
+    beyond = (signs[0] * (x["spot"] - x["barrier"]) > 0) & (signs[0] * (x["barrier"] - x["strike"]) > 0)
     show(
-        "a million barriers: largest gap to PyFENG",
-        np.abs(ours(x) - by_pyfeng(x, *signs)).max(),
+        "a million barriers: largest gap to PyFENG, where its formula holds",
+        gap[~beyond].max(),
         "at most 1e-10",
     )
+    show("a million barriers: share where it does not", beyond.mean())
     show("a million barriers: largest gap to plain NumPy", np.abs(ours(x) - by_numpy(x, *signs)).max())
     tracemalloc.start()
     ours(x)

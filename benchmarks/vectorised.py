@@ -18,6 +18,9 @@ HOT = {
     "closed-form": ("images._special_functions", "images.solve_table"),
     "integral": ("passage._kernel_row", "passage._dot", "passage._gains", "passage_grid.place"),
     "quadrature": ("convolve._filter", "convolve._bell", "dates._box"),
+    "pde": ("pde_step.implicit",),
+    "monte-carlo": ("draws.to_normal", "crossing.bridge_steps", "payoffs._leg"),
+    "paths": ("draws.normal_tile", "factors.multiply"),
 }
 
 
@@ -26,10 +29,11 @@ def main():
         ("continuous", "integral"),
         (12, "quadrature"),
         (12, "pde"),
-        (12, "monte-carlo"),
+        ("continuous", "monte-carlo"),
     ):
         call = fb.Barrier("down-and-out", "call", 100, 90, 1, monitoring=monitoring)
         fb.price(call, fb.Fractional(0.2, 0.7), fb.Market(100, 0.05), engine=engine, tolerance=0.1)
+    fb.fractional_paths(0.7, 64, 1000)
     for engine, names in HOT.items():
         for name in names:
             module, function = name.split(".")

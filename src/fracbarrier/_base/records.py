@@ -61,8 +61,8 @@ class Columns:
 
     def take(self, rows: Ints | Mask | slice) -> Self:
         """The same record for some of the trades. Rows may repeat."""
-        record: Any = self
-        return type(self)(**{f.name: _take(getattr(self, f.name), rows) for f in dataclasses.fields(record)})
+        names = self.__dataclass_fields__  # type: ignore[attr-defined]
+        return type(self)(*[_take(getattr(self, name), rows) for name in names])
 
 
 def _take(value: Any, rows: Ints | Mask | slice) -> Any:

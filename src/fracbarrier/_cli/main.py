@@ -1,5 +1,6 @@
 """The `fracbarrier` command. Each subcommand is the `command` of the module with its name."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -85,4 +86,8 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
-    sys.exit(run())
+    # Numba makes many long-lived objects, and searching them for garbage slows start-up, compiling and exit.
+    gc.set_threshold(200_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -37,22 +37,25 @@ def _select(context: Any, condition: Any, a: Any, b: Any) -> Any:
     return types.float64(types.boolean, types.float64, types.float64), generate
 
 
-def _horner(context: Any, x: Any, coefficients: Any) -> Any:
+def _estrin(context: Any, x: Any, coefficients: Any) -> Any:
+    """Terms are combined in pairs, and then pairs of pairs, so few operations wait for one another."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        step = _fma(context, x, x, x)[1]
-        total = builder.extract_value(arguments[1], len(coefficients) - 1)
-        for k in reversed(range(len(coefficients) - 1)):
-            total = step(
-                context, builder, None, [total, arguments[0], builder.extract_value(arguments[1], k)]
-            )
-        return total
+        step, power = _fma(context, x, x, x)[1], arguments[0]
+        terms = [builder.extract_value(arguments[1], k) for k in range(len(coefficients))]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            odd = terms[len(terms) & -2 :]
+            terms = [step(context, builder, None, [high, power, low]) for low, high in pairs] + odd
+            power = builder.fmul(power, power)
+        return terms[0]
 
     return types.float64(types.float64, coefficients), generate
 
 
 fma: Callable[[float, float, float], float] = intrinsic(_fma)
 select: Callable[[Any, float, float], float] = intrinsic(_select)  # `a if condition else b`, without a branch
-polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_horner)  # lowest power first
+polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_estrin)  # lowest power first
 to_bits: Callable[[float], int] = intrinsic(lambda context, x: (types.int64(types.float64), _reinterpret))
 from_bits: Callable[[int], float] = intrinsic(lambda context, x: (types.float64(types.int64), _reinterpret))
 

@@ -74,10 +74,7 @@ def _scores(work: Floats, i: int) -> tuple[float, float, float, float, float]:
 
 @lean
 def _special_functions(work: Floats, count: int) -> None:
-    """Fill the scratch rows. Each function has a short loop of its own, whose turns overlap in the processor.
-
-    With g the Gaussian factor, the normal mass above z is _step(z) + g × its tail.
-    """
+    """Fill the scratch rows. Each function has a short loop, whose turns overlap in the processor."""
     for i in range(count):
         side, _, variance, _ = _geometry(work, i)
         start, strike = work[START + i], work[STRIKE + i]
@@ -96,15 +93,24 @@ def _special_functions(work: Floats, count: int) -> None:
         _put(work, _POWERS + 2 * WIDTH + i, -discount, work[CARRY + i] - discount)
         images = 2.0 * b * (work[_K + i] - b) * per_variance, 2.0 * b * drift * per_variance
         _put(work, _POWERS + 4 * WIDTH + i, smaller(images[0], 0.0), smaller(images[1], 400.0))
-    for row in range(_TAILS, _POWERS, WIDTH):
+    for row in range(_TAILS, _POWERS, 4 * WIDTH):  # rows taken together share the loads of coefficients
         values = work[row:]
         for i in range(count):
-            ratio = mills(values[i])
-            values[i] = select(values[i] > 0.0, ratio, -ratio)
-    for row in range(_POWERS, WORK_SIZE, WIDTH):
+            (a, b), (c, d) = _pair(values, i), _pair(values, 2 * WIDTH + i)
+            _put(values, i, _tail(a), _tail(b))
+            _put(values, 2 * WIDTH + i, _tail(c), _tail(d))
+    for row in range(_POWERS, WORK_SIZE, 2 * WIDTH):
         values = work[row:]
         for i in range(count):
-            values[i] = exp(values[i])
+            a, b = _pair(values, i)
+            _put(values, i, exp(a), exp(b))
+
+
+@inline
+def _tail(z: float) -> float:
+    """With g the Gaussian factor, the normal mass above z is _step(z) + g _tail(z)."""
+    ratio = mills(z)
+    return select(z > 0.0, ratio, -ratio)
 
 
 @inline
