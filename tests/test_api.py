@@ -122,3 +122,11 @@ def test_example_writes_files_that_price_and_spares_those_of_the_user(tmp_path, 
     (tmp_path / "book.csv").write_text("mine")
     assert run(["example", str(tmp_path)]) == 2 and "--force" in capsys.readouterr().err
     assert (tmp_path / "book.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -1e-300, 10.5])
+def test_a_large_array_is_checked_to_its_last_element(bad):
+    sigma = np.append(np.zeros(600_000), [10, bad])
+    assert fb.BlackScholes(sigma[:-1]).sigma[-1] == 10 and sigma.flags.writeable
+    with pytest.raises(fb.InputError, match="index 600001: sigma"):
+        fb.BlackScholes(sigma)

@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._base.errors import InputError, at_index
-from fracbarrier._kernels.threads import map_blocks
 from fracbarrier._kernels.types import Floats, Ints, Mask
 
-_BLOCK = 1 << 17
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*(d|w|m|y)(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?", re.IGNORECASE)
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7.0, "m": 12.0, "y": 1.0}
 
@@ -98,15 +96,11 @@ class Number(Field):
             return float(value)
         if self.curve and getattr(value, "_kind", None) == self.curve:
             return value
-        given = self._floats(value)
-        values = np.empty(given.shape)
-        source, copy = given.reshape(-1), values.reshape(-1)
+        from fracbarrier._kernels.intake import copied
 
-        def copy_and_check(block: slice) -> bool:
-            copy[block] = source[block]
-            return self.all_hold(copy[block])  # while it is in the cache
-
-        if not all(map_blocks(copy_and_check, copy.size, _BLOCK)):
+        slack = 0.0 if self.strict else 5e-324  # so that a bound of 0 counts as inside
+        values, inside = copied(self._floats(value), self.low - slack, self.high)
+        if not (inside and type(self) is Number) and not self.all_hold(values):
             first = int(np.argmin(self.holds(values)))
             raise InputError(at_index(first, values.shape) + self.complaint(float(values.flat[first])))
         return _frozen(values) if values.ndim else float(values)

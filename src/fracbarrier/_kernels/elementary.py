@@ -62,8 +62,16 @@ from_bits: Callable[[int], float] = intrinsic(lambda context, x: (types.float64(
 _LN2_HIGH = 0.6931471803691238  # its low bits are zero, so a multiple of it is exact
 _LN2_LOW = 1.9082149292705877e-10
 _ROUND = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low bits
-_EXPM1_SERIES = tuple(1.0 / math.factorial(k + 1) for k in range(13))
-_ATANH_SERIES = tuple(2.0 / (2 * k + 1) for k in range(10))
+# Chebyshev fits, good to 2e-17: of (e^r - 1) / r up to ln(2) / 2, and of 2 atanh(s) / s in s² up to 0.0295.
+_EXPM1_SERIES = (
+    1.0, 0.5000000000000006, 0.1666666666666667, 0.04166666666657287, 0.00833333333332612,
+    0.0013888888932584156, 0.00019841269874873975, 2.4801504225811066e-05, 2.755725533255441e-06,
+    2.762640767090547e-07, 2.510524515390137e-08,
+)  # fmt: skip
+_ATANH_SERIES = (
+    2.0, 0.6666666666666765, 0.3999999999930194, 0.2857142876073187, 0.22222197047088985,
+    0.18183632204378253, 0.153125141119238, 0.14809857144897,
+)  # fmt: skip
 # A minimax fit of mills() on [0, ∞), with a relative error of 4e-16.
 _MILLS_TOP = (
     0.5, 0.8020698270539173, 0.634137723851265, 0.3184133410658359, 0.11095516171393473,

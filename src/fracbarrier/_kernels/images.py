@@ -76,24 +76,31 @@ def _scores(work: Floats, i: int) -> tuple[float, float, float, float, float]:
 def _special_functions(work: Floats, count: int) -> None:
     """Fill the scratch rows. Each function has a short loop, whose turns overlap in the processor."""
     for i in range(count):
-        side, _, variance, _ = _geometry(work, i)
-        start, strike = work[START + i], work[STRIKE + i]
-        work[_B + i] = select(work[SIDE + i] == 0.0, -2.0 * _FAR, side * log(work[BARRIER + i] / start))
-        work[_K + i] = side * select(strike > 0.0, log(strike / start), -_FAR)
-        work[_PER_S + i] = 1.0 / math.sqrt(variance)
+        work[_B + i], work[_K + i] = work[BARRIER + i] / work[START + i], work[STRIKE + i] / work[START + i]
+        work[_PER_S + i] = 1.0 / math.sqrt(larger(work[VARIANCE + i], LEAST_VARIANCE))
+    at_barrier = 0  # trades whose payoff does not vanish there
+    for i in range(count):
+        side, free = _geometry(work, i)[0], work[SIDE + i] == 0.0
+        b = select(free, -2.0 * _FAR, side * log(work[_B + i]))
+        k = side * select(work[STRIKE + i] > 0.0, log(work[_K + i]), -_FAR)
+        work[_B + i], work[_K + i] = b, k
+        at_barrier += (not free) & (
+            ((side * work[SIGN + i] > 0.0) != (k > b)) | (work[END_REBATE + i] != 0.0)
+        )
     for i in range(count):
         _, b, _, drift = _geometry(work, i)
         z_k, z_b, y_k, y_b, tilt = _scores(work, i)
         discount, per_variance = work[DISCOUNT + i], work[_PER_S + i] ** 2
-        _put(work, _TAILS + i, z_k, z_b)
-        _put(work, _TAILS + 2 * WIDTH + i, y_k, y_b)
-        _put(work, _TAILS + 4 * WIDTH + i, z_k - tilt, z_b - tilt)
-        _put(work, _TAILS + 6 * WIDTH + i, y_k - tilt, y_b - tilt)
+        _put(work, _TAILS + i, z_k, z_k - tilt)
+        _put(work, _TAILS + 2 * WIDTH + i, y_k, y_k - tilt)
+        _put(work, _TAILS + 4 * WIDTH + i, z_b, z_b - tilt)
+        _put(work, _TAILS + 6 * WIDTH + i, y_b, y_b - tilt)
         _put(work, _POWERS + i, -0.5 * z_k * z_k - discount, -0.5 * z_b * z_b - discount)
         _put(work, _POWERS + 2 * WIDTH + i, -discount, work[CARRY + i] - discount)
         images = 2.0 * b * (work[_K + i] - b) * per_variance, 2.0 * b * drift * per_variance
         _put(work, _POWERS + 4 * WIDTH + i, smaller(images[0], 0.0), smaller(images[1], 400.0))
-    for row in range(_TAILS, _POWERS, 4 * WIDTH):  # rows taken together share the loads of coefficients
+    # Rows taken together share the loads of coefficients. The barrier's four are skipped if none has weight.
+    for row in range(_TAILS, _POWERS if at_barrier else _TAILS + 4 * WIDTH, 4 * WIDTH):
         values = work[row:]
         for i in range(count):
             (a, b), (c, d) = _pair(values, i), _pair(values, 2 * WIDTH + i)
@@ -139,8 +146,11 @@ def _payoff(work: Floats, i: int, slopes: bool) -> None:
     per_s, discount = work[_PER_S + i], work[DISCOUNT + i]
     per_variance = per_s * per_s
     z_k, z_b, y_k, y_b, tilt = _scores(work, i)
-    cash_tail, image_cash_tail = _pair(work, _TAILS + i), _pair(work, _TAILS + 2 * WIDTH + i)
-    asset_tail, image_asset_tail = _pair(work, _TAILS + 4 * WIDTH + i), _pair(work, _TAILS + 6 * WIDTH + i)
+    tails_k, image_tails_k = (
+        _pair(work, _TAILS + i),
+        _pair(work, _TAILS + 2 * WIDTH + i),
+    )  # for cash, then asset
+    tails_b, image_tails_b = _pair(work, _TAILS + 4 * WIDTH + i), _pair(work, _TAILS + 6 * WIDTH + i)
     g_k, g_b = _pair(work, _POWERS + i)
     bond, growth = _pair(work, _POWERS + 2 * WIDTH + i)
     nearer, weight = _pair(work, _POWERS + 4 * WIDTH + i)
@@ -148,20 +158,20 @@ def _payoff(work: Floats, i: int, slopes: bool) -> None:
 
     # Parts that pay the asset, and cash, on the paths themselves and on their images.
     assets = forward * (whole + plain_k * _step(z_k - tilt) + at_b * _step(z_b - tilt))
-    asset_tails = asset * (plain_k * strike * g_k * asset_tail[0] + at_b * barrier * g_b * asset_tail[1])
+    asset_tails = asset * (plain_k * strike * g_k * tails_k[1] + at_b * barrier * g_b * tails_b[1])
     cashes = bond * (
         cash * (whole + plain_k * _step(z_k) + at_b * _step(z_b))
         + rebate * (1.0 - knock_in - flip * _step(z_b))
     )
-    cash_tails = plain_k * cash * g_k * cash_tail[0] + cash_b * g_b * cash_tail[1]
+    cash_tails = plain_k * cash * g_k * tails_k[0] + cash_b * g_b * tails_b[0]
     mirrored = (at_k * _step(y_k - tilt) + at_b * _step(y_b - tilt)) * weight * (barrier / start) ** 2
     image_assets = forward * mirrored + asset * (
-        at_k * strike * h_k * image_asset_tail[0] + at_b * barrier * g_b * image_asset_tail[1]
+        at_k * strike * h_k * image_tails_k[1] + at_b * barrier * g_b * image_tails_b[1]
     )
     image_cashes = (
         bond * weight * (cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b))
     )
-    image_cashes += at_k * cash * h_k * image_cash_tail[0] + cash_b * g_b * image_cash_tail[1]
+    image_cashes += at_k * cash * h_k * image_tails_k[0] + cash_b * g_b * image_tails_b[0]
     image = image_assets + image_cashes
     value = (assets + cashes) + (asset_tails + cash_tails) - image
     work[VALUE + i] = value

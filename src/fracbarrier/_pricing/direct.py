@@ -17,7 +17,7 @@ from fracbarrier._kernels.threads import map_blocks
 from fracbarrier._kernels.types import Floats
 
 DAY = 1.0 / 365.0
-_BLOCK = 32_768
+_BLOCK = 16_384
 _COLUMNS = (
     "spot",
     "strike",
