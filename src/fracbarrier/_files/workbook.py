@@ -40,7 +40,7 @@ _PERCENT_FORMATS = {9, 10}
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General', re.IGNORECASE)
 _DATE_CODE = re.compile(r"[^#0]*[dmyh][^#0]*0*", re.IGNORECASE)
 _ESCAPE = re.compile(r"_x((?![dD][89a-fA-F])[0-9a-fA-F]{4})_")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError)
 _MOST_SHEETS = 1_000
 
 

@@ -9,7 +9,7 @@ from fracbarrier._engines.pde.reach import Cone, Gates, probes
 from fracbarrier._kernels.types import Floats, Mask
 from fracbarrier._models.problem import Problem
 
-_MANY_JUMPS = 10.0  # in a trade's life; with more, the path without any no longer matters
+_MANY_JUMPS = 10.0  # in a trade's life; with more, the path without any is negligible
 
 
 def running(steps: Floats) -> Floats:
