@@ -124,6 +124,8 @@ def refine(grid: Grid, tolerance: Floats, slopes: bool) -> Refined:
             pending &= unsure | ((doubt > 1.0) & (level < levels + _SLOPE_LEVELS))
         else:
             pending &= unsure
+    # With jumps, refinement that had to stop was converging too slowly for its last changes to tell the rest.
+    error[unsure & (grid.trades["intensity"] > 0)] *= 3.0
     # Where nothing converged, the payout still bounds the price.
     lost = error > 2.0 * payout
     values[lost, 0], error[lost] = values[lost, 0].clip(0.0, payout[lost]), 2.0 * payout[lost]
