@@ -139,10 +139,6 @@ class Terms(Columns):
         in_the_money = against(self.sign, price) * (price - against(self.strike, price)) > 0
         return np.where(in_the_money, against(self.asset, price) * price + against(self.cash, price), 0.0)
 
-    def without_barriers(self) -> "Terms":
-        """The vanillas with the same payoffs."""
-        return self.decided(np.ones(self.expiry.size, bool), self.knock_in)
-
     def decided(self, rows: Mask, touched: Mask) -> "Terms":
         """The terms once the barrier's outcome is known on some rows. Cash due at the hit is left out."""
         rebate_only = rows & (touched != self.knock_in)
