@@ -5,7 +5,7 @@ import time
 import numpy as np
 import QuantLib as ql
 
-from fracbarrier._kernels.threads import limited_to
+from fracbarrier._numerics.threads import limited_to
 
 TODAY = ql.Date(4, 1, 2027)
 DAYS = ql.Actual365Fixed()

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.fields import Choice
-from fracbarrier._base.trades import Trades
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.kinds import Choice
+from fracbarrier._fields.trades import Trades
 from fracbarrier._pricing.evaluate import evaluate
 
 FOLDER = Path(__file__).parent / "reference"
@@ -38,5 +38,5 @@ def trade(**fields):
 def priced(**fields):
     """The outcome of `trade(**fields)`, which must not fail."""
     outcome = evaluate(trade(**fields))
-    assert not [remark.say(0) for remark in outcome.remarks if remark.level == "error"]
+    assert not [diagnostic.message(0) for diagnostic in outcome.diagnostics if diagnostic.level == "error"]
     return outcome

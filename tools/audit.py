@@ -21,18 +21,20 @@ from functools import partial
 import numpy as np
 from audit_cases import draw, trade_of
 
-from fracbarrier._engines.choice import EXACT, able
-from fracbarrier._kernels.threads import limited_to
-from fracbarrier._pricing.evaluate import Run, reduce, revalue
+from fracbarrier._engines.choice import able, exact_engines
+from fracbarrier._numerics.threads import limited_to
+from fracbarrier._pricing.evaluate import Run, revalue
+from fracbarrier._pricing.routing import reduce
 
-# Tight and loose tolerances, as shares of the spot or of the cash.
-TOLERANCES = {
-    "closed-form": (1e-8, 1e-5),
-    "integral": (1e-8, 1e-5),
-    "quadrature": (1e-8, 1e-5),
-    "pde": (1e-6, 1e-4),
-    "monte-carlo": (1e-3, 1e-2),
-}
+ENGINES = {engine.name: engine for engine in exact_engines()}
+
+
+def tolerances(name):
+    """A tight and a loose one, as shares of the spot or of the cash. Simulation's default takes hours."""
+    default = ENGINES[name].tolerance
+    return (10 * default, 100 * default) if ENGINES[name].statistical else (default, min(1e3 * default, 1e-4))
+
+
 BARS = {"deterministic": 0.995, "simulated": 0.98}
 
 
@@ -63,13 +65,13 @@ def _price(case, engine="auto", share=None, seed=0):
     cash_only = case.get("payoff", "cash") == "cash"
     tolerance = (share or 1e-8) * (case.get("cash", 1.0) if cash_only else case["spot"])
     outcome = revalue(trade_of(case | {"engine": engine, "tolerance": tolerance}), Run(seed))
-    errors = [remark.say(0) for remark in outcome.remarks if remark.level == "error"]
+    errors = [diagnostic.message(0) for diagnostic in outcome.diagnostics if diagnostic.level == "error"]
     if errors and "Leland number" in errors[0]:
         raise RefusedError
     value, error = float(outcome.value[0]), float(outcome.error[0])
     assert not errors, f"{engine} failed: {errors[0]}"
     assert math.isfinite(value) and value >= 0 and 0 <= error < math.inf, f"{engine} gave {value} ± {error}"
-    warned = any(remark.level == "warning" for remark in outcome.remarks)
+    warned = any(diagnostic.level == "warning" for diagnostic in outcome.diagnostics)
     assert error <= tolerance or warned, f"{engine} missed its tolerance silently"
     return Priced(value, error, error > tolerance)
 
@@ -79,14 +81,14 @@ def _ceiling(case):
     problem = reduce(trade_of(case))[0].problem
     terms = ("barrier", "rebate", "monitoring", "pay_at", "counterparty")
     free = {name: value for name, value in case.items() if not any(term in name for term in terms)}
-    bond = np.exp(-problem.discount(problem.expiry[:, None] * np.linspace(0, 1, 2001))).max()
+    bond = np.exp(-problem.integrated_rate(problem.expiry[:, None] * np.linspace(0, 1, 2001))).max()
     best = bond * (1.5 if problem.short_rate else 1.0001)  # a random rate can fall before the hit
     if "right" not in case:
         return best * case["cash"] * (1 + 1e-12)
     if (
         "hedging.cost" in case
     ):  # a writer's barrier can cost more than the vanilla, but not more than it can pay
-        stock = case["spot"] * np.exp(-problem.dividend.integral(problem.expiry)[0])
+        stock = case["spot"] * np.exp(-problem.market.dividend_yield.integral(problem.expiry)[0])
         return stock + best * (case["strike"] + 1 + case.get("rebate", 0.0))
     vanilla = _price(free | {"type": "vanilla"})
     return vanilla.value + vanilla.error + best * case.get("rebate", 0.0)
@@ -94,7 +96,7 @@ def _ceiling(case):
 
 def _check(case, number, wanted, found):
     settled, features = reduce(trade_of(case))
-    engines = [name for name in able(int(features[0])) if name in EXACT]
+    engines = [name for name in able(features.at(0)) if name in ENGINES]
     engines = engines[:1] if settled.decided[0] else engines[:2]
     if wanted and not set(engines[:1]) & set(wanted):
         return
@@ -103,14 +105,14 @@ def _check(case, number, wanted, found):
     runs = {}
     for name in engines:
         began = time.process_time()
-        runs[name] = [_price(case, name, share, number) for share in TOLERANCES[name]]
+        runs[name] = [_price(case, name, share, number) for share in tolerances(name)]
         found.counts[name, "seconds"] += time.process_time() - began
-    finest = _price(case, engines[0], TOLERANCES[engines[0]][0] / 10, number + 1)
+    finest = _price(case, engines[0], tolerances(engines[0])[0] / 10, number + 1)
     ceiling = _ceiling(case)
     found.counts["all", "two engines" if len(engines) > 1 else "one engine"] += 1
     for name, prices in runs.items():
         # A simulation's own misses are counted against it alone.
-        others = [runs[other][0] for other in engines if other != name and other != "monte-carlo"]
+        others = [runs[other][0] for other in engines if other != name and not ENGINES[other].statistical]
         for one in prices:
             covered = all(one.agrees(other) for other in (finest, *others))
             found.counts.update(
@@ -120,7 +122,7 @@ def _check(case, number, wanted, found):
                 found.notes.append(
                     f"case {number}: {'warned' if covered else 'uncovered'}: {name} {one}; {finest}; {others}"
                 )
-            slack = one.error * (3 if name == "monte-carlo" else 1)
+            slack = one.error * (3 if ENGINES[name].statistical else 1)
             assert one.value <= ceiling + slack, f"{name} gave {one.value}, above the bound {ceiling}"
 
 
@@ -140,7 +142,9 @@ def audit_case(number, seed, wanted=()):
 
 def coverage(counts):
     """The share of prices covered, for the deterministic engines together and for simulation."""
-    groups = {"deterministic": EXACT[:-1], "simulated": EXACT[-1:]}
+    groups = {
+        kind: [n for n, e in ENGINES.items() if e.statistical == (kind == "simulated")] for kind in BARS
+    }
     totals = {
         kind: [sum(counts[name, what] for name in names) for what in ("covered", "prices")]
         for kind, names in groups.items()
@@ -154,7 +158,7 @@ def main(arguments=None):
     parser.add_argument("--first", type=int, default=0, help="number of the first case")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=multiprocessing.cpu_count(), help="processes")
-    parser.add_argument("--engines", nargs="+", default=(), choices=EXACT, help="audit only these")
+    parser.add_argument("--engines", nargs="+", default=(), choices=ENGINES, help="audit only these")
     parser.add_argument("--verbose", action="store_true", help="list prices that warned or were not covered")
     given = parser.parse_args(arguments)
     counts, faults = Counter(), 0
@@ -166,7 +170,7 @@ def main(arguments=None):
             for line in found.faults + found.notes * given.verbose:
                 print(line, flush=True)
     print(f"{'engine':<12} {'prices':>8} {'covered':>8} {'warned':>8} {'seconds':>8}")
-    for name in EXACT:
+    for name in ENGINES:
         print(
             f"{name:<12}",
             *(f"{counts[name, what]:>8.0f}" for what in ("prices", "covered", "warned", "seconds")),

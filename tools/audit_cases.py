@@ -3,8 +3,8 @@
 import numpy as np
 
 from fracbarrier import Curve, VolCurve
-from fracbarrier._base.catalogue import FIELDS, HURST_OF, TYPES
-from fracbarrier._base.trades import Trades
+from fracbarrier._fields.catalogue import FIELDS, HURST_OF, TYPES
+from fracbarrier._fields.trades import Trades
 from fracbarrier._models.noises import NOISES
 
 _TYPE_ODDS = np.array([3, 4, 4, 4, 4, 2, 2, 2, 2, 0.5])

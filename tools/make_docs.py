@@ -8,11 +8,12 @@ from audit_cases import trade_of
 from surface import flags
 
 import fracbarrier as fb
-from fracbarrier._base.catalogue import SECTIONS
-from fracbarrier._base.fields import Choice, Flag, Number, Times
 from fracbarrier._cli.main import COMMANDS
-from fracbarrier._engines.choice import NAMES, UNDEFINED, able, choose, engine_named
-from fracbarrier._pricing.evaluate import reduce
+from fracbarrier._engines.choice import able, choose, engine_named
+from fracbarrier._fields.catalogue import ENGINES, SECTIONS
+from fracbarrier._fields.kinds import Choice, Flag, Number, Times
+from fracbarrier._pricing.routing import reduce
+from fracbarrier._problem.features import UNDEFINED, Feature
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -69,14 +70,15 @@ def table(header, rows):
 def engines():
     rows = []
     for kind, case in KINDS.items():
-        features = int(reduce(trade_of(case))[1][0])
-        marks = dict.fromkeys(able(features), "yes") | {choose(features, "auto"): "**auto**"}
-        rows.append([kind, *(marks.get(name, "") for name in NAMES)])
-    refusals = [[f"`{name}`", "; ".join(one.what for one in engine_named(name).refusals)] for name in NAMES]
-    undefined = "".join(f"- {refusal.what}.\n" for refusal in UNDEFINED)
+        features = reduce(trade_of(case))[1].at(0)
+        marks = dict.fromkeys(able(features), "yes") | {choose(features, "auto").name: "**auto**"}
+        rows.append([kind, *(marks.get(name, "") for name in ENGINES)])
+    named = {name: {f for scope in engine_named(name).scopes for f in scope.allows} for name in ENGINES}
+    refusals = [[f"`{name}`", "; ".join(f for f in Feature if f not in named[name])] for name in ENGINES]
+    undefined = "".join(f"- {reason}.\n" for reason in UNDEFINED.values())
     return (
-        f"{table(['Trade', *(f'`{name}`' for name in NAMES)], rows)}\n"
-        f"{table(['Engine', 'Refuses, by name'], refusals)}\n"
+        f"{table(['Trade', *(f'`{name}`' for name in ENGINES)], rows)}\n"
+        f"{table(['Engine', 'Never prices'], refusals)}\n"
         f"Every engine refuses what is not defined:\n\n{undefined}"
     )
 

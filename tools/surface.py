@@ -7,8 +7,8 @@ import json
 import click
 
 import fracbarrier as fb
-from fracbarrier._base.catalogue import FIELDS
 from fracbarrier._cli.main import COMMANDS, group
+from fracbarrier._fields.catalogue import FIELDS
 
 
 def _parameters(thing):

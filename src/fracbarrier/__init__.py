@@ -8,9 +8,9 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from fracbarrier._base.errors import AccuracyWarning, InputError
     from fracbarrier._books.api import price_book
     from fracbarrier._contracts.contracts import Barrier, DoubleBarrier, Touch, Vanilla, ZeroCouponBond
+    from fracbarrier._fields.errors import AccuracyWarning, InputError
     from fracbarrier._fitting.hurst import estimate_hurst
     from fracbarrier._market.curves import Curve, VolCurve
     from fracbarrier._market.market import Market
@@ -57,7 +57,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_base.errors": "AccuracyWarning InputError",
+    "_fields.errors": "AccuracyWarning InputError",
     "_books.api": "price_book",
     "_contracts.contracts": "Barrier DoubleBarrier Touch Vanilla ZeroCouponBond",
     "_fitting.hurst": "estimate_hurst",

@@ -8,16 +8,17 @@ from typing import Any
 
 import polars as pl
 
-from fracbarrier._base.errors import InputError
 from fracbarrier._books.frames import beside_pandas, is_pandas
 from fracbarrier._books.loading import MarketLike, open_book
 from fracbarrier._books.reading import Reading
 from fracbarrier._books.results import number_columns, own_names, result_columns, result_frame
-from fracbarrier._books.running import Job, priced_chunks
+from fracbarrier._books.running import priced_chunks
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.writing import number_casts
-from fracbarrier._kernels.threads import limited_to
+from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.api import checked_seed
+from fracbarrier._risk.job import Job
 
 
 def price_book(

@@ -8,26 +8,23 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import TYPES
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.fields import squeeze
-from fracbarrier._base.trades import Trades
 from fracbarrier._books.column import SHARED, Column
 from fracbarrier._books.dating import settle_dates
 from fracbarrier._books.layout import Layout
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.merging import Batch, batches_of, fill_from
 from fracbarrier._books.rows import Rows
+from fracbarrier._fields.catalogue import TYPES
+from fracbarrier._fields.errors import LEVELS, Diagnostic, InputError
+from fracbarrier._fields.kinds import squeeze
+from fracbarrier._fields.trades import Trades
 from fracbarrier._files.cells import Cells, Parsed, as_text
 from fracbarrier._files.table import SPACES, Chunk, Table
-from fracbarrier._kernels.threads import map_blocks, thread_count
-from fracbarrier._kernels.types import Floats
+from fracbarrier._numerics.threads import map_blocks, thread_count
+from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
 
-__all__ = ["Batch", "Book", "Opened"]
-
 _ROWS_PER_THREAD = 2
-_STATUS = {"note": 0, "warning": 1, "error": 2}
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ class Opened:
 
 
 class Book:
-    """A row that could not be read has an error among `remarks`, and is in none of the `batches`.
+    """A row that could not be read has an error among `diagnostics`, and is in none of the `batches`.
 
     `frame` holds the book's own columns. `first` counts the rows in the chunks before this one.
     """
@@ -68,7 +65,7 @@ class Book:
         self.name, self.notices, self.inputs = opened.table.name, opened.notices, opened.inputs
         self.size, self.frame = rows.size, rows.frame.drop(opened.layout.stale)
         self.batches: list[Batch] = batches_of(rows)
-        self.remarks = [remark for remark in rows.remarks if remark.rows.size]
+        self.diagnostics = [diagnostic for diagnostic in rows.diagnostics if diagnostic.rows.size]
         quantity = rows.column("quantity")
         self.quantity: Floats = np.where(quantity.given, quantity.numbers, 1.0)
         self._names = rows.names
@@ -100,9 +97,7 @@ class Book:
             {
                 "id": self.ids.fill_null(numbers),
                 **{name: self.label(name) for name in ("underlying", "counterparty", "currency")},
-                "type": pl.Series([*TYPES, None]).gather(
-                    np.where(kind.given, kind.numbers, -1).astype(np.int64)
-                ),
+                "type": pl.Series([*TYPES, None]).gather(np.where(kind.given, kind.numbers, -1).astype(int)),
                 "model": _shared_words(model).fill_null("black-scholes"),
             }
         )
@@ -132,42 +127,36 @@ class Book:
         )
 
     def merged(self, parts: Iterable[tuple[Batch, Outcome]]) -> Outcome:
-        """The outcome of the whole, in row order, with the remarks made on reading."""
+        """The outcome of the whole, in row order, with the diagnostics made on reading."""
         outcome = Outcome.blank(self.size)
-        outcome.remarks += self.remarks
+        outcome.diagnostics += self.diagnostics
         for batch, part in parts:
             outcome.put(batch.rows, part)
         return outcome
 
-    def verdicts(self, remarks: Iterable[Remark]) -> tuple[pl.Series, pl.Series]:
+    def statuses(self, diagnostics: Iterable[Diagnostic]) -> tuple[pl.Series, pl.Series]:
         """Each row's `status` and `message`. A failed row tells only its errors, after its place."""
-        remarks = [remark for remark in remarks if remark.rows.size]
+        diagnostics = [diagnostic for diagnostic in diagnostics if diagnostic.rows.size]
         levels = np.zeros(self.size, np.uint8)
-        for remark in remarks:
-            levels[remark.rows] = np.maximum(levels[remark.rows], _STATUS[remark.level])
+        for diagnostic in diagnostics:
+            levels[diagnostic.rows] = np.maximum(levels[diagnostic.rows], LEVELS.index(diagnostic.level))
         status = pl.Series("status", ["ok", "warning", "error"]).gather(levels)
         message = pl.repeat(None, self.size, dtype=pl.String, eager=True).alias("message")
-        if not remarks:
+        if not diagnostics:
             return status, message
-        said = pl.concat([_texts(remark) for remark in remarks])
-        failed = pl.Series(levels == _STATUS["error"])
+        said = pl.concat([_texts(diagnostic) for diagnostic in diagnostics])
+        failed = pl.Series(levels == LEVELS.index("error"))
         said = said.filter(said["error"] | ~failed.gather(said["row"]))
         if said["row"].n_unique() < said.height:
-            said = (
-                said.unique(["row", "text"], maintain_order=True)
-                .group_by("row")
-                .agg(pl.col("text").str.join("; "))
-            )
+            said = said.unique(["row", "text"], maintain_order=True)
+            said = said.group_by("row").agg(pl.col("text").str.join("; "))
         said = said.sort("row")
         rows = said["row"]
         said = said.with_columns(
             line=self.lines[rows.to_numpy()], id=self.ids.gather(rows), failed=failed.gather(rows)
         )
-        place = pl.format(
-            self.opened.table.unit + " {}{}: ",
-            "line",
-            pl.format(" (id {})", pl.col("id").str.head(60)).fill_null(""),
-        )
+        named = pl.format(" (id {})", pl.col("id").str.head(60)).fill_null("")
+        place = pl.format(self.opened.table.unit + " {}{}: ", "line", named)
         texts = said.select(pl.when("failed").then(place).otherwise(pl.lit("")) + pl.col("text")).to_series()
         return status, message.scatter(rows, texts)
 
@@ -181,8 +170,12 @@ def _shared_words(column: Column) -> pl.Series:
     return pl.Series([*[None] * SHARED, *column.shared], dtype=pl.String).gather(column.kinds)
 
 
-def _texts(remark: Remark) -> pl.DataFrame:
-    rows = pl.DataFrame({"row": remark.rows.astype(np.int64)}).with_columns(error=remark.level == "error")
-    if isinstance(remark.text, str):
-        return rows.with_columns(text=pl.lit(remark.text))
-    return rows.with_columns(text=pl.Series([remark.say(k) for k in range(rows.height)], dtype=pl.String))
+def _texts(diagnostic: Diagnostic) -> pl.DataFrame:
+    rows = pl.DataFrame({"row": diagnostic.rows.astype(np.int64)}).with_columns(
+        error=diagnostic.level == "error"
+    )
+    if isinstance(diagnostic.text, str):
+        return rows.with_columns(text=pl.lit(diagnostic.text))
+    return rows.with_columns(
+        text=pl.Series([diagnostic.message(k) for k in range(rows.height)], dtype=pl.String)
+    )

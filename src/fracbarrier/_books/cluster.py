@@ -11,14 +11,14 @@ from functools import partial
 from importlib import metadata
 from typing import Any
 
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.trades import Trades
 from fracbarrier._books.book import Book
-from fracbarrier._books.job import Job, Progress
 from fracbarrier._books.merging import Batch
 from fracbarrier._books.sharing import tasks_of
-from fracbarrier._kernels.threads import limited_to
+from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.job import Job, Progress
 
 _VERSION = metadata.version("fracbarrier")
 CONNECT_SECONDS = 10.0
@@ -35,14 +35,17 @@ def price_task(parts: list[Trades], job: Job, version: str) -> list[Outcome]:
         raise InputError(f"a worker has fracbarrier {_VERSION}, not {version}. Install the same one")
     with limited_to(1):
         outcomes = [job.price(trades) for trades in parts]
-    return [replace(each, remarks=[_spelt_out(remark) for remark in each.remarks]) for each in outcomes]
+    return [
+        replace(each, diagnostics=[_spelt_out(diagnostic) for diagnostic in each.diagnostics])
+        for each in outcomes
+    ]
 
 
-def _spelt_out(remark: Remark) -> Remark:
-    """A remark that can travel: its texts, in place of a function that holds on to the whole batch."""
-    if isinstance(remark.text, str):
-        return remark
-    return replace(remark, text=[remark.say(k) for k in range(remark.rows.size)].__getitem__)
+def _spelt_out(diagnostic: Diagnostic) -> Diagnostic:
+    """A diagnostic that can travel: its texts, in place of a function that holds on to the whole batch."""
+    if isinstance(diagnostic.text, str):
+        return diagnostic
+    return replace(diagnostic, text=[diagnostic.message(k) for k in range(diagnostic.rows.size)].__getitem__)
 
 
 def priced_on_cluster(
@@ -89,12 +92,7 @@ class _Cluster:
             try:
                 if threads := sum(self.client.nthreads().values()):
                     return int(threads)
-            except (
-                OSError,
-                RuntimeError,
-                AttributeError,
-                TypeError,
-            ):  # as a client without a scheduler fails
+            except (OSError, RuntimeError, AttributeError, TypeError):  # as a client without one fails
                 raise self._lost("its scheduler has gone") from None
             if time.monotonic() > deadline:
                 raise self._lost(f"it has no workers. Start some with: dask worker {self.address}")

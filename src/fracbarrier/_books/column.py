@@ -1,12 +1,12 @@
 """One field over many rows, where some hold a number, some share a curve or a word, and some hold nothing."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._numerics.types import Floats, Ints, Mask
 
 EMPTY, NUMBER, SHARED = range(3)
 
@@ -65,21 +65,3 @@ class Column:
         moved = [EMPTY, NUMBER, *(places.setdefault(value, SHARED + len(places)) for value in other.shared)]
         kinds = np.where(given, self.kinds, np.array(moved, np.int32)[other.kinds])
         return Column(kinds, np.where(given, self.numbers, other.numbers), tuple(places))
-
-
-def groups(rows: Ints, keys: Iterable[Ints]) -> Iterator[Ints]:
-    """These rows, in rising groups that agree on every key. A key is a whole number from 0 for each row."""
-    if not rows.size:
-        return
-    combined, span = np.zeros(rows.size, np.int64), 1
-    for key in keys:
-        key = key if key.size == rows.size else key[rows]
-        if key.min() != (top := int(key.max())):
-            if span * (top + 1) >= 2**62:
-                combined, span = np.unique(combined, return_inverse=True)[1], rows.size
-            combined, span = combined * (top + 1) + key, span * (top + 1)
-    if span == 1:
-        yield rows
-        return
-    order = np.argsort(combined.astype(np.uint16) if span <= 2**16 else combined, kind="stable")
-    yield from np.split(rows[order], np.flatnonzero(np.diff(combined[order])) + 1)

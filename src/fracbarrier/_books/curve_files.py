@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.fields import squeeze, tenor_years
 from fracbarrier._books.dating import Today
+from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.kinds import squeeze, tenor_years
 from fracbarrier._files import limits
 from fracbarrier._files.cells import Cells, as_text
 from fracbarrier._files.dates import readings
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import open_table
-from fracbarrier._kernels.types import Floats
 from fracbarrier._market.curves import MOST_NODES, Curve, VolCurve
+from fracbarrier._numerics.types import Floats
 
 _WORDS = {
     "times": "time times t years tenor term maturity expiry date",
@@ -140,10 +140,10 @@ def _column(table: Table, *roles: str) -> str:
     return found[0]
 
 
-def _raise_first(table: Table, chunk: Chunk, faults: list[Remark]) -> None:
+def _raise_first(table: Table, chunk: Chunk, faults: list[Diagnostic]) -> None:
     if faults:
         first = min(faults, key=lambda fault: int(fault.rows[0]))
-        raise InputError(f"{table.place(chunk.lines[first.rows[0]])}: {first.say(0)}")
+        raise InputError(f"{table.place(chunk.lines[first.rows[0]])}: {first.message(0)}")
 
 
 def _listed(table: Table, kind: str, today: Today) -> Curve | VolCurve:

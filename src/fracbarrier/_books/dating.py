@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.catalogue import FIELDS, MOST_YEARS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import DATES_PER_YEAR, dates_in
-from fracbarrier._base.trades import failed_rows
-from fracbarrier._books.column import SHARED, Column, groups
+from fracbarrier._books.column import SHARED, Column
 from fracbarrier._books.layout import DATING
 from fracbarrier._books.rows import Rows
 from fracbarrier._contracts.rules import MONITORED, among
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._fields.catalogue import FIELDS, MOST_YEARS
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import DATES_PER_YEAR, dates_in
+from fracbarrier._fields.trades import failed_rows
 from fracbarrier._market.dates import monitoring_dates, year_fraction
+from fracbarrier._numerics.grouping import groups
+from fracbarrier._numerics.types import Floats, Ints
 
 _NO_TODAY = "is a date, which needs valuation_date. Give --valuation-date, or put it in the market file"
 
@@ -44,7 +45,7 @@ def settle_dates(rows: Rows) -> None:
             today = Today(*(column.at(group[0]) for column in dating))
             for name, numbers in years.items():
                 _count_years(rows, name, today, group[~np.isnat(rows.dates[name][group])], numbers)
-            schedules.add(today, group[~failed_rows(rows.remarks, rows.size)[group]])
+            schedules.add(today, group[~failed_rows(rows.diagnostics, rows.size)[group]])
         rows.columns |= {name: Column(rows.columns[name].kinds, numbers) for name, numbers in years.items()}
         schedules.finish()
 
@@ -52,14 +53,14 @@ def settle_dates(rows: Rows) -> None:
 def _count_years(rows: Rows, name: str, today: Today, dated: Ints, years: Floats) -> None:
     days = rows.dates[name]
     if today.day is None:
-        rows.remark(dated, f"{name} {_NO_TODAY}")
+        rows.diagnose(dated, f"{name} {_NO_TODAY}")
         return
     past = days[dated] < np.datetime64(today.day)
     # Some day counts put no time between two days, but a window that closed yesterday is closed.
     counted = today.years_to(days[dated], name)
     years[dated] = np.where(past, np.minimum(counted, -1e-9), counted)
     if name == "expiry":
-        rows.remark(
+        rows.diagnose(
             dated[past],
             lambda row: f"expiry is {days[row]}, before valuation_date {today.day}: the trade has expired",
         )
@@ -91,7 +92,7 @@ class _Schedules:
                 self.lists.append(FIELDS["monitoring_times"].accept(self._times(today, same[0])))
                 self.codes[same] = len(self.lists) - 1
             except InputError as problem:
-                self.rows.remark(same, str(problem))
+                self.rows.diagnose(same, str(problem))
 
     def _times(self, today: Today, row: int) -> Floats:
         name = "monitoring_times"

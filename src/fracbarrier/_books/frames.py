@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError
 from fracbarrier._books.layout import is_known
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import SPACES, Chunk, Table, item_text
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import squeeze, suggestion
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import squeeze, suggestion
 from fracbarrier._files.table import Table
 
 LABELS = ("id", "underlying", "counterparty", "currency")
@@ -15,17 +15,8 @@ RESERVED = ("exercise", "notional", "dividends")
 NAMES = (*FIELDS, *LABELS, *DATING, *RESERVED, "quantity")
 PARTS = ("jumps", "short_rate", "counterparty", "hedging")
 
-RESULTS = (
-    "value",
-    "error",
-    "engine_used",
-    "position",
-    "default_free",
-    "credit_adjustment",
-    "status",
-    "message",
-)
 CREDIT = ("default_free", "credit_adjustment")
+RESULTS = ("value", "error", "engine_used", "position", *CREDIT, "status", "message")
 _RISKS = {"delta", "gamma", "rho", "vega", "vega_h", "hurst_risk", "theta", *(f"d_{name}" for name in FIELDS)}
 
 _BY_KEY = {squeeze(name): name for name in NAMES}
@@ -55,20 +46,8 @@ _SYNONYMS = {
     "hedging.cost": "hedging",
 }
 _SYNONYM_OF = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
-_ORDINARY = {
-    "date",
-    "rater",
-    "rated",
-    "ratio",
-    "case",
-    "slot",
-    "stop",
-    "sport",
-    "tape",
-    "mode",
-    "night",
-    "carrier",
-}
+_ORDINARY = {"date", "rater", "rated", "ratio", "case", "slot", "stop", "sport", "tape", "mode", "night",
+             "carrier"}  # fmt: skip
 
 
 def name_of(header: str) -> str | None:

@@ -1,7 +1,6 @@
 """From a path, a frame or flags to a book."""
 
 import os
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,20 +9,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import InputError, raise_first
-from fracbarrier._base.trades import Trades
 from fracbarrier._books.book import Book, Opened
 from fracbarrier._books.frames import table_of_frame
-from fracbarrier._books.layout import Layout, is_known
+from fracbarrier._books.layout import DATING, Layout, is_known
 from fracbarrier._books.market_file import MarketFile, read_market
 from fracbarrier._books.reading import Reading
 from fracbarrier._books.rows import cells_of
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.errors import InputError, raise_first
+from fracbarrier._fields.trades import Trades
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import identify, table_in
 from fracbarrier._market.market import Market
-
-__all__ = ["Reading", "chunks_of", "load_book", "open_book", "single_trade"]
 
 MarketLike = str | os.PathLike[str] | Market | None
 
@@ -79,24 +76,14 @@ def load_book(book: Any, market: MarketLike = None, reading: Reading | None = No
     return Book(opened, opened.table.whole())
 
 
-def _to_stderr(message: str) -> None:
-    print(f"fracbarrier: {message if message.isprintable() else ascii(message)}", file=sys.stderr)
-
-
-def single_trade(
-    cells: dict[str, str], market: MarketLike = None, say: Callable[[str], None] = _to_stderr
-) -> Trades:
+def single_trade(cells: dict[str, str], market: MarketLike, say: Callable[[str], None]) -> Trades:
     """The trade that flags describe, as scalars. Its fields are not yet checked against each other.
 
     If no underlying is named and the market file has only one, it is that one.
     """
     cells = dict(cells)
-    files = [
-        name
-        for name, text in cells.items()
-        if getattr(FIELDS.get(name), "curve", "") and os.path.isfile(text)
-    ]
-    dating = [name for name in ("valuation_date", "day_count", "calendar") if name in cells]
+    files = [n for n, text in cells.items() if getattr(FIELDS.get(n), "curve", "") and os.path.isfile(text)]
+    dating = [name for name in DATING if name in cells]
     data = _market(market, Reading({name: cells.pop(name) for name in files + dating}))
     names = list(data.underlyings)
     if "underlying" not in cells and len(names) > 1 and "spot" not in {**data.shared, **cells}:
@@ -106,8 +93,8 @@ def single_trade(
     table = Table.of("the flags", chunk)
     layout = Layout.of(table)
     book = Book(Opened(table, layout, cells_of(table, layout), data, data.files), chunk)
-    raise_first(book.remarks, ())
-    for message in [*data.notices, *(remark.say(0) for remark in book.remarks)]:
+    raise_first(book.diagnostics, ())
+    for message in [*data.notices, *(diagnostic.message(0) for diagnostic in book.diagnostics)]:
         say(message)
     values = book.batches[0].trades.values
     return Trades(1, {name: v.item() if isinstance(v, np.ndarray) else v for name, v in values.items()})

@@ -11,12 +11,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Choice, Number, squeeze, suggestion, tenor_years
 from fracbarrier._books.curve_files import CurveReader
 from fracbarrier._books.dating import Today
 from fracbarrier._books.layout import DATING
+from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Choice, Number, squeeze, suggestion, tenor_years
 from fracbarrier._files.dates import parse_date
 from fracbarrier._files.numbers import one_number
 from fracbarrier._files.spelling import Spelling

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.catalogue import FIELDS, Type
-from fracbarrier._base.fields import Choice, Flag
-from fracbarrier._base.trades import Trades, failed_rows
-from fracbarrier._books.column import NUMBER, Column, groups
+from fracbarrier._books.column import NUMBER, Column
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.rows import Rows
-from fracbarrier._kernels.types import Ints, Mask
-from fracbarrier._models.noises import NOISES
-from fracbarrier._models.rules import model_fields, unused_fields
+from fracbarrier._fields.catalogue import FIELDS, Type
+from fracbarrier._fields.kinds import Choice, Flag
+from fracbarrier._fields.trades import Trades, failed_rows
+from fracbarrier._models.rules import DYNAMICS, model_fields, unused_fields
+from fracbarrier._numerics.grouping import groups
+from fracbarrier._numerics.types import Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,13 @@ def fill_from(market: MarketFile, rows: Rows) -> None:
             ignored |= column.given & ~rows.column("model").given
         column = column.without(unused[name]) if name in unused else column
         rows.columns[name] = rows.columns[name].over(column) if name in rows.columns else column
-    rows.remark(
+    rows.diagnose(
         ignored,
         "the market file gives hurst but no model, so black-scholes was used without it. Set model",
         "warning",
     )
     for name, unstated in rows.unstated.items():
-        rows.remark(
+        rows.diagnose(
             unstated & ~unused.get(name, np.False_),
             f"{name} is marked as not available. Give it, or empty the cell to take the default",
         )
@@ -64,7 +64,7 @@ def fill_from(market: MarketFile, rows: Rows) -> None:
         _check_underlyings(market, rows, (asset == 0) & np.array([bool(n) for n in underlyings])[underlying])
     if "counterparty" in rows.names:
         named = np.array([bool(name) for name in counterparties])[counterparty]
-        rows.remark(
+        rows.diagnose(
             named & (writer == 0) & ~rows.column("counterparty.assets").given,
             lambda row: (
                 f"counterparty {counterparties[counterparty[row]]!r:.60} is not in the market file, "
@@ -83,7 +83,7 @@ def _known(find: Any, texts: list[str], codes: Ints) -> tuple[list[str | None], 
 def _unused(rows: Rows) -> dict[str, Mask]:
     """For each field of a noise or a short rate, the rows whose model lacks it."""
     model, unused = rows.column("model"), dict[str, Mask]()
-    for name in NOISES:
+    for name in DYNAMICS:
         if name in (*model.shared, "black-scholes"):
             chosen = model.holds(name) | ((name == "black-scholes") & ~model.given)
             for field in unused_fields(name):
@@ -99,7 +99,7 @@ def _check_underlyings(market: MarketFile, rows: Rows, unknown: Mask) -> None:
         return
     texts, codes = rows.names["underlying"]
     model, missing = rows.column("model"), ~rows.column("spot").given
-    for name in NOISES:
+    for name in DYNAMICS:
         chosen = model.holds(name) | ((name == "black-scholes") & ~model.given)
         missing |= chosen & ~np.logical_and.reduce([rows.column(each).given for each in model_fields(name)])
     hints: dict[str, str] = {}
@@ -116,25 +116,21 @@ def _check_underlyings(market: MarketFile, rows: Rows, unknown: Mask) -> None:
             f"and the row has no {' or '.join(lacking)}.{hints[text]}"
         )
 
-    rows.remark(unknown & missing & (rows.column("type").numbers != Type.ZERO_COUPON_BOND), complaint)
+    rows.diagnose(unknown & missing & (rows.column("type").numbers != Type.ZERO_COUPON_BOND), complaint)
 
 
 def batches_of(rows: Rows) -> list[Batch]:
     """The rows that were read without an error, in batches that give the same fields."""
     columns = {name: rows.columns[name] for name in FIELDS if name in rows.columns}
-    valid = np.flatnonzero(~failed_rows(rows.remarks, rows.size))
+    valid = np.flatnonzero(~failed_rows(rows.diagnostics, rows.size))
     batches = []
     for group in groups(valid, [column.kinds for column in columns.values()]):
         values: dict[str, Any] = {}
         for name, column in columns.items():
             if column.kinds[group[0]] == NUMBER:
-                field = FIELDS[name]
-                kind = (
-                    np.int8 if isinstance(field, Choice) else bool if isinstance(field, Flag) else np.float64
-                )
-                values[name] = (column.numbers if group.size == rows.size else column.numbers[group]).astype(
-                    kind
-                )
+                kind: Any = {Choice: np.int8, Flag: bool}.get(type(FIELDS[name]), np.float64)
+                numbers = column.numbers if group.size == rows.size else column.numbers[group]
+                values[name] = numbers.astype(kind)
             elif (shared := column.at(group[0])) is not None:
                 values[name] = shared
         batches.append(Batch(group, Trades(group.size, values)))

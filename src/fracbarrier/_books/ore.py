@@ -10,8 +10,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.fields import squeeze
+from fracbarrier._fields.catalogue import TYPES
+from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.kinds import squeeze
 from fracbarrier._files.dates import parse_date
 from fracbarrier._files.source import Source
 from fracbarrier._files.table import Chunk, Table, number_text
@@ -24,12 +25,7 @@ _COLUMNS = (
     *("lower_barrier", "upper_barrier", "cash", "pay_at", "rebate", "rebate_at", "barrier_start", "touched"),
     *("quantity", "valuation_date"),
 )
-_SINGLE = {
-    "downandout": "down-and-out",
-    "downandin": "down-and-in",
-    "upandout": "up-and-out",
-    "upandin": "up-and-in",
-}
+_SINGLE = {squeeze(name): name for name in TYPES if "-and-" in name}
 _DOUBLE = {"knockout": "double-knock-out", "knockin": "double-knock-in"}
 _TRUTH = {"true": "true", "y": "true", "yes": "true", "1": "true", "false": "", "n": "", "no": "", "0": ""}
 # What serves only to look up past fixings, or to say how a cash amount is delivered.
@@ -58,11 +54,7 @@ def read_portfolio(source: Source, today: date | None) -> Table:
             cells.append(trade.cells.get(name))
         lines.append(record.line)
     filled = {name: cells for name, cells in columns.items() if any(cells) or name in ("id", "type")}
-    faults = (
-        [Remark("error", np.array(list(complaints)), list(complaints.values()).__getitem__)]
-        if complaints
-        else []
-    )
+    faults = [Diagnostic.where(np.array(list(complaints)), complaints.__getitem__)] if complaints else []
     whole = Chunk(pl.DataFrame(filled, dict.fromkeys(filled, pl.String)), np.array(lines, np.int64), faults)
     return Table.of(source.name, whole, unit="line", commas=False, notices=source.notices)
 
@@ -163,10 +155,8 @@ class _Trade:
             cells["underlying"] = f"{foreign}{cells['currency']}"
             self._same_currency("PayoffCurrency")
         else:
-            cells["underlying"], cells["currency"] = (
-                self.take("Name", "Underlying/Name"),
-                self.take("PayoffCurrency"),
-            )
+            cells["underlying"] = self.take("Name", "Underlying/Name")
+            cells["currency"] = self.take("PayoffCurrency")
         cells["cash"] = number_text(self.positive("PayoffAmount"))
         cells["pay_at"] = "expiry" if self.word("OptionData/PayOffAtExpiry", _TRUTH, "true") else "hit"
         return 1.0

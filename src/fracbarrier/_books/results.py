@@ -1,35 +1,42 @@
 """The table of results, and its totals."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fracbarrier._books.book import Book, Opened
 from fracbarrier._books.layout import CREDIT, LABELS, RESULTS
-from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
 
 _KEYS = ("currency", "underlying")
 
 
+def numbers(name: str, values: Floats) -> pl.Series:
+    """A column in which NaN is empty, and no zero has a sign."""
+    return pl.Series(name, values + 0.0, nan_to_null=True)
+
+
+def engine_names(codes: Any) -> pl.Series:
+    """The engines with these codes; NaN or `NO_ENGINE` is empty."""
+    return pl.Series("engine_used", [None, *ENGINES]).gather(np.nan_to_num(codes, nan=-1).astype(int) + 1)
+
+
 def result_columns(book: Book, outcome: Outcome, extra: Sequence[str] = ()) -> pl.DataFrame:
     """What pricing adds to a book. `extra` names further columns of the outcome."""
-
-    def numbers(name: str, values: Floats | None) -> pl.Series:
-        filled = np.full(book.size, np.nan) if values is None else values + 0.0
-        return pl.Series(name, filled, nan_to_null=True)
-
+    empty = np.full(book.size, np.nan)
     return pl.DataFrame(
         [
             numbers("value", outcome.value),
             numbers("error", outcome.error),
-            pl.Series("engine_used", [None, *NAMES]).gather(outcome.engine + 1),
+            engine_names(outcome.engine),
             numbers("position", book.quantity * outcome.value),
-            *(numbers(name, outcome.extra.get(name)) for name in CREDIT if book.opened.has_credit),
-            *book.verdicts(outcome.remarks),
-            *(numbers(name, outcome.extra.get(name)) for name in extra if name not in CREDIT),
+            *(numbers(name, outcome.extra.get(name, empty)) for name in CREDIT if book.opened.has_credit),
+            *book.statuses(outcome.diagnostics),
+            *(numbers(name, outcome.extra.get(name, empty)) for name in extra if name not in CREDIT),
         ]
     )
 

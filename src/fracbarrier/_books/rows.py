@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -11,9 +10,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS
-from fracbarrier._base.errors import InputError, Level, Remark
-from fracbarrier._base.fields import (
+from fracbarrier._books.column import Column
+from fracbarrier._books.layout import LABELS, RESERVED, Layout
+from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._fields.errors import Diagnostic, InputError, Level, Text
+from fracbarrier._fields.kinds import (
     DATES_PER_YEAR,
     Choice,
     Flag,
@@ -23,14 +24,12 @@ from fracbarrier._base.fields import (
     squeeze,
     tenor_years,
 )
-from fracbarrier._base.trades import failed_rows
-from fracbarrier._books.column import Column
-from fracbarrier._books.layout import LABELS, RESERVED, Layout
+from fracbarrier._fields.trades import failed_rows
 from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, each_distinct, serial_days
 from fracbarrier._files.dates import readings
 from fracbarrier._files.table import Chunk, Table
-from fracbarrier._kernels.types import Ints, Mask
 from fracbarrier._market.dates import DAY_COUNT, calendar_named
+from fracbarrier._numerics.types import Ints, Mask
 
 DATED = ("expiry", "barrier_start", "barrier_end")
 _TERMS = {field.name for field in CONTRACT_FIELDS}
@@ -62,7 +61,7 @@ class Rows:
 
     def __init__(self, chunk: Chunk, layout: Layout, cells: Cells) -> None:
         self.size, self.frame, self.cells = chunk.frame.height, chunk.frame, cells
-        self.remarks = list(chunk.faults)
+        self.diagnostics = list(chunk.faults)
         self.columns: dict[str, Column] = {}
         self.dates: dict[str, Any] = {}
         self.names: dict[str, tuple[list[str], Ints]] = {}
@@ -80,18 +79,16 @@ class Rows:
         # The cells of a row that is cut wrongly say nothing.
         if chunk.faults:
             spoilt = np.concatenate([fault.rows for fault in chunk.faults])
-            self.remarks = [*chunk.faults, *(_without(r, spoilt) for r in self.remarks[len(chunk.faults) :])]
+            own = self.diagnostics[len(chunk.faults) :]
+            self.diagnostics = [*chunk.faults, *(each.only(~np.isin(each.rows, spoilt)) for each in own)]
 
     def column(self, name: str) -> Column:
         return self.columns.get(name) or Column.empty(self.size)
 
-    def remark(self, where: Mask | Ints, text: str | Callable[[int], str], level: Level = "error") -> None:
+    def diagnose(self, where: Mask | Ints, text: Text, level: Level = "error") -> None:
         """Say something about the marked or listed rows. `text` may be a function of the row."""
-        rows: Any = np.flatnonzero(where) if where.dtype == bool else where
-        if rows.size:
-            self.remarks.append(
-                Remark(level, rows, text if isinstance(text, str) else lambda k: text(int(rows[k])))
-            )
+        if (diagnostic := Diagnostic.where(where, text, level)).rows.size:
+            self.diagnostics.append(diagnostic)
 
     def _read(self, name: str, cells: pl.Series) -> Column:
         field = {**FIELDS, "quantity": _QUANTITY, "day_count": DAY_COUNT}.get(name)
@@ -115,7 +112,7 @@ class Rows:
         return self._numbers(field, cells)
 
     def _take_in(self, name: str, parsed: Parsed) -> None:
-        self.remarks += parsed.faults
+        self.diagnostics += parsed.faults
         if name not in (*_TERMS, *RESERVED, "calendar") and parsed.absent.any():
             self.unstated[name] = parsed.absent
 
@@ -140,7 +137,7 @@ class Rows:
             self._times(field.name, cells, parsed)
         elif field is _QUANTITY:
             wrong = parsed.given & ~failed_rows(parsed.faults, self.size) & ~field.holds(parsed.values)
-            self.remark(wrong, lambda row: field.complaint(parsed.values[row]))
+            self.diagnose(wrong, lambda row: field.complaint(parsed.values[row]))
         self._take_in(field.name, parsed)
         return Column.of_numbers(parsed.values, parsed.given)
 
@@ -187,7 +184,7 @@ class Rows:
             return float(text)
         parsed = self.cells.numbers(pl.Series(source, [text]), percent=False, name=field.name)
         if parsed.faults and not parsed.unread:
-            raise InputError(parsed.faults[0].say(0))
+            raise InputError(parsed.faults[0].message(0))
         if not np.isfinite(parsed.values[0]):
             raise InputError(f"{field.name} is {text!r:.60}, but must {field.rule}")
         return float(parsed.values[0])
@@ -225,11 +222,6 @@ class Rows:
                 ".0" if isinstance(values, np.ndarray) else ""
             )
             self.frame = self.frame.with_columns(self.frame[source].clone().scatter(rows, plain))
-
-
-def _without(remark: Remark, rows: Ints) -> Remark:
-    kept = np.flatnonzero(~np.isin(remark.rows, rows))
-    return replace(remark, rows=remark.rows[kept], text=lambda k: remark.say(int(kept[k])))
 
 
 def _truth(name: str, text: str) -> bool:

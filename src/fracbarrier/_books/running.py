@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from fracbarrier._books.book import Book, Opened
-from fracbarrier._books.job import Job, Progress
 from fracbarrier._books.loading import chunks_of
 from fracbarrier._engines.base import no_progress
-from fracbarrier._kernels.threads import thread_count
+from fracbarrier._numerics.threads import thread_count
 from fracbarrier._pricing.outcome import Outcome
-
-__all__ = ["Job", "priced_chunks"]
+from fracbarrier._risk.job import Job, Progress
 
 
 def priced_chunks(

@@ -4,42 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.trades import Trades, failed_rows
 from fracbarrier._books.merging import Batch
-from fracbarrier._engines.choice import choose
-from fracbarrier._kernels.types import Floats
-from fracbarrier._pricing.evaluate import faults, reduce
+from fracbarrier._pricing.routing import costs_of
 
-# Rough microseconds a trade. They only size the tasks, and idle workers take on what is left.
-_COST = {
-    "closed-form": 2.0,
-    "published": 2.0,
-    "integral": 100.0,
-    "quadrature": 100.0,
-    "pde": 3e4,
-    "monte-carlo": 3e5,
-}
-_PER_DATE = 50.0
-_PER_BATCH = 1_000.0
+_PER_BATCH = 1_000.0  # microseconds, like all costs here
 _SMALLEST, _LARGEST = 5e4, 2e6  # a task outweighs its scheduling, and little is lost with a worker
 _TASKS_PER_THREAD = 4
-
-
-def costs_of(trades: Trades) -> Floats:
-    """What each trade is likely to cost, from the engine that it will go to."""
-    costs = np.full(trades.size, _COST["closed-form"])
-    valid = np.flatnonzero(~failed_rows(faults(trades), trades.size))
-    if valid.size:
-        settled, features = reduce(trades.take(valid))
-        for kind in np.unique(features).tolist():
-            try:
-                engine = choose(kind, trades.get("engine"))
-            except InputError:
-                continue
-            costs[valid[features == kind]] = _COST[engine]
-        costs[valid] += _PER_DATE * settled.problem.terms.schedule.count
-    return costs
 
 
 def tasks_of(batches: Sequence[Batch], threads: int, weight: float = 1.0) -> Iterator[list[Batch]]:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Choice, Monitoring, Number, squeeze, suggestion
 from fracbarrier._cli.options import plain_number
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Choice, Monitoring, Number, squeeze, suggestion
 from fracbarrier._risk.scenarios import Axis
 
 MOST_STEPS = 10_000

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.fields import Choice
 from fracbarrier._books.reading import Reading
-from fracbarrier._cli.options import FILE
+from fracbarrier._cli.options import FILE, SETTINGS, Command
 from fracbarrier._cli.terminal import print_table, say
+from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.errors import InputError
+from fracbarrier._files.atomic import check_target
 from fracbarrier._files.spelling import DATE_ORDERS, Spelling
 
 if TYPE_CHECKING:
@@ -20,23 +21,16 @@ if TYPE_CHECKING:
 
     from fracbarrier._books.book import Book
 
-Command = Callable[..., Any]
 
 MOST_ROWS = 200  # that a terminal is shown
 MOST_FAILURES = 10  # that are listed on standard error
 
-_ENGINE = FIELDS["engine"]
-assert isinstance(_ENGINE, Choice)
 _SETTINGS = {
-    "engine": (
-        "E",
-        f"Pricing method for rows that name none: {', '.join(_ENGINE.options)}.  [default: auto]",
-    ),
-    "tolerance": ("X", "Absolute error wanted in each value, for rows that give none."),
-    "valuation_date": ("DATE", "Today's date, for terms given as dates."),
-    "day_count": ("WORD", "act/365 (the default), act/360, act/act, 30/360 or bus/252."),
-    "calendar": ("NAME", "Exchange whose holidays are not business days, such as NYSE."),
+    "engine": f"Pricing method for rows that name none: auto (the default), {', '.join(ENGINES)}",
+    "tolerance": "Absolute error wanted in each value, for rows that give none",
+    **{name: SETTINGS[name] for name in ("valuation_date", "day_count", "calendar")},
 }
+_PICTURES = (".png", ".svg", ".pdf")
 _SPELLING = (
     click.option("--decimal", metavar="point|comma", help="The decimal mark, where 1,050 leaves it open."),
     click.option(
@@ -63,10 +57,7 @@ out_option = click.option(
 def reading_options(settings: Iterable[str] = ()) -> Callable[[Command], Command]:
     """Add the flags on spelling and those of the named settings. The command gets them as one `reading`."""
     names = list(settings)
-    flags = [
-        click.option("--" + name.replace("_", "-"), metavar=_SETTINGS[name][0], help=_SETTINGS[name][1])
-        for name in names
-    ]
+    flags = [click.option("--" + n.replace("_", "-"), metavar="TEXT", help=_SETTINGS[n] + ".") for n in names]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -81,6 +72,18 @@ def reading_options(settings: Iterable[str] = ()) -> Callable[[Command], Command
 
 
 book_options = reading_options(_SETTINGS)
+
+
+def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Refuse at once the files that could not be written later."""
+    from fracbarrier._files.writing import check_format
+
+    if out:
+        check_format(out)
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot is {plot}, but must end in one of {', '.join(_PICTURES)}")
+    for target in filter(None, (out, plot)):
+        check_target(target, inputs)
 
 
 def read_book(path: Path, market: Path | None, reading: Reading) -> "Book":

@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import InputError
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import reading_options
 from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.atomic import check_target
 from fracbarrier._fitting.calibration import Calibration, calibrate
 from fracbarrier._fitting.chains import read_chain
@@ -43,21 +43,12 @@ def _print(fit: Calibration) -> None:
         for name, value in fit.parameters.items()
     ]
     print_table(("parameter", "estimate", "standard error", "identified"), rows, fit.model)
-    header = (
-        "expiry",
-        "quotes",
-        "forward",
-        "from",
-        "quoted vol",
-        "model vol",
-        "error",
-        "Black-Scholes error",
-    )
+    header = ["expiry", "quotes", "forward", "from", "quoted vol", "model vol", "error"]
     by_expiry = [
         [round(cell, 4) if isinstance(cell, float) else cell for cell in dataclasses.astuple(expiry)]
         for expiry in fit.expiries
     ]
-    print_table(header, by_expiry)
+    print_table([*header, "Black-Scholes error"], by_expiry)
     print(_summary(fit))
 
 
@@ -65,9 +56,7 @@ def _print(fit: Calibration) -> None:
 @click.argument("chain", type=options.FILE)
 @click.option("--model", required=True, metavar="WORD", help=f"The model to fit: {', '.join(NOISES)}.")
 @click.option("--jumps", is_flag=True, help="Fit jumps too. Without them a model has no smile.")
-@click.option(
-    "--out", "-o", type=click.Path(dir_okay=False, path_type=Path), help="Write a market file (TOML)."
-)
+@options.market_out_option
 @options.market_option
 @options.json_option
 @options.field_options(

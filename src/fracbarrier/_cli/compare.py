@@ -4,18 +4,19 @@ import click
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import raise_first
+from fracbarrier._books.results import engine_names, numbers
 from fracbarrier._cli import options
-from fracbarrier._cli.subject import Subject, engine_names, numbers, on_trades
+from fracbarrier._cli.subject import Subject, on_trades
 from fracbarrier._cli.terminal import print_table, say
-from fracbarrier._engines.choice import EXACT
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.errors import raise_first
+from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.compare import COLUMNS, VIEWS, by_engine, by_model
 
 
 def _models(subject: Subject, outcome: Outcome) -> None:
-    status, message = subject.verdicts(outcome.remarks)
+    status, message = subject.statuses(outcome.diagnostics)
     columns = [numbers(name, outcome.column(name)) for name in COLUMNS]
     table = pl.DataFrame([subject.book.labels["id"], *columns, status, message])
     if not subject.for_reading:
@@ -49,12 +50,12 @@ def _engines(subject: Subject, outcome: Outcome) -> None:
     """A row for each trade and engine, and one for each trade that failed."""
 
     def stacked(suffix: str) -> Floats:
-        return np.column_stack([outcome.column(name + suffix) for name in EXACT])
+        return np.column_stack([outcome.column(name + suffix) for name in ENGINES])
 
     values, shown = stacked(""), np.isfinite(stacked(""))
     shown[:, 0] |= ~shown.any(axis=1)
     rows, codes = np.nonzero(shown)
-    status, message = subject.verdicts(outcome.remarks)
+    status, message = subject.statuses(outcome.diagnostics)
     table = [
         subject.book.labels["id"].gather(rows),
         engine_names(np.where(np.isnan(values[shown]), -1, codes)),
@@ -85,6 +86,6 @@ def command(subject: Subject, cross_check: bool) -> int:
     with subject.running("comparing") as run:
         outcome = subject.book.price(lambda trades: (by_engine if cross_check else by_model)(trades, run))
     if subject.single and not outcome.priced[0]:
-        raise_first(outcome.remarks, ())
+        raise_first(outcome.diagnostics, ())
     (_engines if cross_check else _models)(subject, outcome)
-    return subject.finish(*subject.verdicts(outcome.remarks))
+    return subject.finish(*subject.statuses(outcome.diagnostics))

@@ -7,15 +7,14 @@ import click
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import SECTIONS, WRITER
-from fracbarrier._base.display import cell
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import out_option
-from fracbarrier._cli.simulate import check_outputs
+from fracbarrier._cli.book_options import check_outputs, out_option
 from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._fields.catalogue import SECTIONS, WRITER
+from fracbarrier._fields.display import cell
 from fracbarrier._files.writing import write_table
-from fracbarrier._kernels.threads import limited_to
-from fracbarrier._kernels.types import Floats
+from fracbarrier._numerics.threads import limited_to
+from fracbarrier._numerics.types import Floats
 from fracbarrier._risk.hedge import hedge
 
 _FIELDS = [
@@ -32,11 +31,8 @@ _LABELS = {
 
 def _summary(values: Floats) -> dict[str, float]:
     deviation = float(values.std(ddof=1))
-    summary = {
-        "mean": float(values.mean()),
-        "error": 3.0 * deviation / values.size**0.5,
-        "deviation": deviation,
-    }
+    error = 3.0 * deviation / values.size**0.5
+    summary = {"mean": float(values.mean()), "error": error, "deviation": deviation}
     return summary | {f"{p}%": float(np.percentile(values, p)) for p in _PERCENTILES}
 
 
@@ -74,31 +70,23 @@ def command(
     trade = options.trade_of(options.cells_of(flags), market)
     with limited_to(threads), progress_bar("hedging", 1.0) as progress:
         result = hedge(trade, paths, seed, progress)
-    for message in dict.fromkeys(remark.say(0) for remark in result.remarks):
+    for message in dict.fromkeys(diagnostic.message(0) for diagnostic in result.diagnostics):
         say(message)
     amounts = {name: getattr(result, name) for name in _LABELS}
-    side, touched = (
-        "writer" if trade.get("hedging.side") == WRITER else "holder",
-        float(result.touched.mean()),
-    )
+    side = "writer" if trade.get("hedging.side") == WRITER else "holder"
+    touched = float(result.touched.mean())
     title = f"The {side}'s hedge on {paths:,} paths, at a premium of {cell(result.premium)}"
     if out:
-        write_table(
-            pl.DataFrame({"path": np.arange(1, paths + 1), **amounts, "touched": result.touched}),
-            out,
-            [market],
-        )
+        table = pl.DataFrame({"path": np.arange(1, paths + 1), **amounts, "touched": result.touched})
+        write_table(table, out, [market])
     if plot:
         from fracbarrier._report.simulated import plot_profit
 
         plot_profit(result.profit, title, plot, [market])
     summaries = {name: _summary(values) for name, values in amounts.items()}
     if as_json:
-        print(
-            json.dumps(
-                {"premium": result.premium, "side": side, "paths": paths, "touched": touched, **summaries}
-            )
-        )
+        head = {"premium": result.premium, "side": side, "paths": paths, "touched": touched}
+        print(json.dumps(head | summaries))
     else:
         digits = 5 - int(np.floor(np.log10(max(result.premium, result.profit.std(), 1e-6))))
         rows = [

@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from fracbarrier._base.errors import InputError
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import reading_options
 from fracbarrier._cli.terminal import print_table, printable, say
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.atomic import check_target
 from fracbarrier._fitting.histories import History, read_history
 from fracbarrier._fitting.hurst import INTERVAL, KIND, MODEL, HurstEstimate, estimate
@@ -56,9 +56,7 @@ def _last(history: History, kind: str) -> dict[str, Any]:
 @click.option("--column", metavar="NAME", help="The column or ticker to read.  [default: the adjusted close]")
 @click.option("--kind", default="prices", metavar="WORD", help="prices (the default), levels or increments.")
 @click.option("--interval", metavar="X", help="Years between rows, such as 1/252.  [default: from the dates]")
-@click.option(
-    "--out", "-o", type=click.Path(dir_okay=False, path_type=Path), help="Write a market file (TOML)."
-)
+@options.market_out_option
 @options.market_option
 @options.json_option
 @options.field_options(("spot", "rate", "dividend_yield"), ("underlying", "valuation_date"))

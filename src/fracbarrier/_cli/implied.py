@@ -4,40 +4,31 @@ import click
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import InputError, Remark, raise_first
+from fracbarrier._books.results import engine_names, numbers
 from fracbarrier._cli import options
-from fracbarrier._cli.subject import Subject, engine_names, numbers, on_trades
-from fracbarrier._kernels.types import Floats
+from fracbarrier._cli.subject import Subject, on_trades
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
+from fracbarrier._fields.trades import failed_rows
+from fracbarrier._numerics.types import Floats
 from fracbarrier._risk.implied import UNKNOWNS, Roots, implied, unknown_of
 
 
-def _quotes(subject: Subject, price: float | None) -> tuple[Floats, list[Remark]]:
+def _quotes(subject: Subject, price: float | None) -> tuple[Floats, list[Diagnostic]]:
     """Each trade's quote, and the errors of those without a usable one."""
     book = subject.book
     if subject.single != (price is not None):
-        raise InputError(
-            "price is missing. Give --price"
-            if subject.single
-            else "--price is for one trade. Give the book a price column"
-        )
-    quotes, remarks = np.full(1, price or 0.0), []
+        surplus = "--price is for one trade. Give the book a price column"
+        raise InputError("price is missing. Give --price" if subject.single else surplus)
+    quotes, diagnostics = np.full(1, price or 0.0), []
     if not subject.single:
         parsed = book.numbers("price")
-        quotes, remarks = parsed.values, list(parsed.faults)
-        remarks.append(Remark("error", np.flatnonzero(~parsed.given), "price is missing"))
-    unread = np.zeros(book.size, bool)
-    for remark in remarks:
-        unread[remark.rows] = True
-    bad = np.flatnonzero(~unread & ~((quotes >= 0) & (quotes < 1e100)))
-    remarks.append(
-        Remark(
-            "error",
-            bad,
-            lambda k: f"price is {quotes[bad[k]]:g}, but must be that of one long contract: 0 or more",
-        )
-    )
-    return np.where(np.isin(np.arange(book.size), bad), np.nan, quotes), [r for r in remarks if r.rows.size]
+        quotes, diagnostics = parsed.values, list(parsed.faults)
+        diagnostics.append(Diagnostic("error", np.flatnonzero(~parsed.given), "price is missing"))
+    bad = ~failed_rows(diagnostics, book.size) & ~((quotes >= 0) & (quotes < 1e100))
+    rule = "but must be that of one long contract: 0 or more"
+    diagnostics.append(Diagnostic.where(bad, lambda row: f"price is {quotes[row]:g}, {rule}"))
+    return np.where(bad, np.nan, quotes), [each for each in diagnostics if each.rows.size]
 
 
 def _range(field: str | None, between: tuple[str, str] | None) -> tuple[float, float] | None:
@@ -71,9 +62,8 @@ def _table(subject: Subject, found: Roots, quotes: Floats, fields: list[str | No
         ]
     )
     table = trades.join(roots, on="row", how="left").sort("row", "implied")
-    rest = pl.DataFrame(
-        [numbers("lowest", found.lowest), numbers("highest", found.highest), *subject.verdicts(found.remarks)]
-    )
+    statuses = subject.statuses(found.diagnostics)
+    rest = pl.DataFrame([numbers("lowest", found.lowest), numbers("highest", found.highest), *statuses])
     return table.hstack(rest[table["row"]]).drop("row")
 
 
@@ -98,9 +88,9 @@ def command(subject: Subject, price: float | None, field: str | None, between: t
     if field is not None and field not in UNKNOWNS:
         raise InputError(f"--for is {field!r:.60}, but must be one of {', '.join(UNKNOWNS)}")
     book, ends = subject.book, _range(field, between)
-    quotes, remarks = _quotes(subject, price)
+    quotes, diagnostics = _quotes(subject, price)
     if subject.single:
-        raise_first(remarks, ())
+        raise_first(diagnostics, ())
     parts, fields = [], np.full(book.size, None)
     with subject.running("solving") as run:
         for batch in book.batches:
@@ -111,7 +101,7 @@ def command(subject: Subject, price: float | None, field: str | None, between: t
                 parts.append((rows, implied(batch.trades.take(quoted), quotes[rows], unknown, run, ends)))
     found = Roots.merged(book.size, parts)
     if subject.single and np.isnan(found.lowest[0]):
-        raise_first(found.remarks, ())
-    found.remarks.extend([*book.remarks, *remarks])
+        raise_first(found.diagnostics, ())
+    found.diagnostics.extend([*book.diagnostics, *diagnostics])
     subject.show(_table(subject, found, quotes, fields.tolist()))
-    return subject.finish(*subject.verdicts(found.remarks))
+    return subject.finish(*subject.statuses(found.diagnostics))

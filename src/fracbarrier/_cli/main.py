@@ -9,8 +9,8 @@ from typing import NoReturn
 import click
 
 import fracbarrier
-from fracbarrier._base.errors import InputError
 from fracbarrier._cli.terminal import say
+from fracbarrier._fields.errors import InputError
 
 COMMANDS = {
     "price": "Price a book of trades.",

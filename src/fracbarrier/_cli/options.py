@@ -7,17 +7,19 @@ from typing import Any, TypeVar
 
 import click
 
-from fracbarrier._base.catalogue import FIELDS, SECTIONS
-from fracbarrier._base.errors import InputError, raise_first
-from fracbarrier._base.fields import Choice, Field, Flag, Monitoring, Number, Times, tenor_years
-from fracbarrier._base.trades import Trades
-from fracbarrier._pricing.evaluate import faults
+from fracbarrier._cli.terminal import say
+from fracbarrier._fields.catalogue import FIELDS, SECTIONS
+from fracbarrier._fields.errors import InputError, raise_first
+from fracbarrier._fields.kinds import Choice, Field, Flag, Monitoring, Number, Times, tenor_years
+from fracbarrier._fields.trades import Trades
+from fracbarrier._pricing.routing import faults
 
+Command = Callable[..., Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 # What a book or a market file says beside the catalogue's fields.
-_SETTINGS = {
+SETTINGS = {
     "underlying": "Name of an underlying in the market file",
     "counterparty": "Name of a counterparty in the market file",
     "valuation_date": "Today's date, for terms given as dates",
@@ -32,6 +34,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 market_option = click.option("--market", type=FILE, help="Market file (TOML).")
 seed_option = click.option(
     "--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="Seed of simulations."
+)
+market_out_option = click.option(
+    "--out", "-o", type=click.Path(dir_okay=False, path_type=Path), help="Write a market file (TOML)."
 )
 threads_option = click.option("--threads", type=click.IntRange(1), help="Cores to use.  [default: all]")
 
@@ -69,10 +74,10 @@ def _option(field: Field) -> Callable[[F], F]:
     return click.option(field.flag, _keyword(field.name), metavar=metavar, help=f"{text}.{default}")
 
 
-def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = _SETTINGS) -> Callable[[F], F]:
+def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = SETTINGS) -> Callable[[F], F]:
     """Add a flag for each named field and setting. The command gets them as text, in `**flags`."""
     options: list[Callable[[Any], Any]] = [
-        click.option("--" + name.replace("_", "-"), name, metavar="TEXT", help=_SETTINGS[name] + ".")
+        click.option("--" + name.replace("_", "-"), name, metavar="TEXT", help=SETTINGS[name] + ".")
         for name in settings
     ]
     options += [_option(FIELDS[name]) for name in names]
@@ -105,7 +110,7 @@ def trade_of(cells: dict[str, str], market: Path | None = None) -> Trades:
     if values is None:
         from fracbarrier._books.loading import single_trade
 
-        trade = single_trade(cells, market)
+        trade = single_trade(cells, market, say)
     else:
         trade = Trades(1, values)
     raise_first(faults(trade), ())

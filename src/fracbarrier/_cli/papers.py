@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 import polars as pl
 
-from fracbarrier._base.catalogue import FIELDS
 from fracbarrier._cli import options
 from fracbarrier._cli.terminal import print_table, progress_bar, say
-from fracbarrier._files.atomic import replacing
+from fracbarrier._fields.catalogue import FIELDS
 from fracbarrier._files.writing import write_table
 from fracbarrier._papers.examples import EXAMPLES, SETTING
 from fracbarrier._papers.sub_mixed import CAVEAT, Recomputation
+from fracbarrier._report.plots import save
 
 
 def _rate(context: click.Context, parameter: click.Parameter, text: str) -> float:
@@ -50,24 +50,16 @@ def command(rate: float, dividend_yield: float, out: Path) -> int:
     out.mkdir(parents=True, exist_ok=True)
     paper = Recomputation(rate, dividend_yield)
     with progress_bar("pricing", None):
-        examples, tables, figures = (
-            pl.DataFrame([one.row() for one in EXAMPLES]),
-            paper.tables(),
-            paper.figures(),
-        )
+        examples = pl.DataFrame([one.row() for one in EXAMPLES])
+        tables, figures = paper.tables(), paper.figures()
     write_table(examples, out / "examples.csv", ())
     write_table(tables, out / "sub-mixed-tables.csv", ())
     for number, figure in enumerate(figures, 1):
-        with replacing(out / f"figure-{number}.png") as target:
-            figure.savefig(target, format="png", dpi=130)
+        save(figure, out / f"figure-{number}.png", ())
     print(SETTING, *(f"  {one.paper:<11} {one.trade}" for one in EXAMPLES), sep="\n")
     print_table(examples.columns, examples.rows())
-    print(
-        textwrap.fill(
-            f"The sub-mixed paper, at a rate of {rate:g} and a yield of {dividend_yield:g}. {CAVEAT}", 110
-        )
-        + "\n"
-    )
+    setting = f"The sub-mixed paper, at a rate of {rate:g} and a yield of {dividend_yield:g}."
+    print(textwrap.fill(f"{setting} {CAVEAT}", 110) + "\n")
     for table in tables.partition_by("table"):
         _show(table)
     say(f"wrote figure-1.png, figure-2.png, examples.csv and sub-mixed-tables.csv in {out}")

@@ -14,7 +14,7 @@ from fracbarrier._books.reading import Reading
 from fracbarrier._cli.book_options import Tally, book_options, out_option
 from fracbarrier._cli.options import FILE, market_option, seed_option, threads_option
 from fracbarrier._cli.terminal import progress_bar, say
-from fracbarrier._kernels.threads import limited_to
+from fracbarrier._numerics.threads import limited_to
 
 _EXAMPLES = """\b
 Examples:
@@ -66,9 +66,10 @@ def command(
         os.environ["POLARS_MAX_THREADS"] = str(min(threads, os.cpu_count() or 1))  # read once, on import
     from fracbarrier._books.loading import open_book
     from fracbarrier._books.results import number_columns, result_frame
-    from fracbarrier._books.running import Job, priced_chunks
+    from fracbarrier._books.running import priced_chunks
     from fracbarrier._cli.summary import Summary
     from fracbarrier._files.writing import table_writer
+    from fracbarrier._risk.job import Job
 
     job = Job.of(seed, greeks, sensitivity)
     with _tidy_on_termination(), limited_to(threads):

@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from fracbarrier._base.display import cell
-from fracbarrier._base.errors import InputError, raise_first
 from fracbarrier._cli import options
 from fracbarrier._cli.terminal import printable, progress_bar
-from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.threads import limited_to
-from fracbarrier._pricing.evaluate import Run, evaluate
+from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.display import cell
+from fracbarrier._fields.errors import InputError, raise_first
+from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._risk.job import Job
 
 
 def _result(outcome: Outcome, quantity: float) -> dict[str, Any]:
@@ -23,11 +23,13 @@ def _result(outcome: Outcome, quantity: float) -> dict[str, Any]:
     result: dict[str, Any] = {
         "value": value,
         "error": float(outcome.error[0]),
-        "engine_used": NAMES[outcome.engine[0]],
+        "engine_used": ENGINES[outcome.engine[0]],
         "position": quantity * value,
         **{name: float(column[0]) for name, column in outcome.extra.items()},
-        "status": "warning" if any(remark.level == "warning" for remark in outcome.remarks) else "ok",
-        "message": "; ".join(dict.fromkeys(remark.say(0) for remark in outcome.remarks)),
+        "status": "warning"
+        if any(diagnostic.level == "warning" for diagnostic in outcome.diagnostics)
+        else "ok",
+        "message": "; ".join(dict.fromkeys(diagnostic.message(0) for diagnostic in outcome.diagnostics)),
     }
     return {name: None if isinstance(x, float) and math.isnan(x) else x for name, x in result.items()}
 
@@ -63,13 +65,8 @@ def command(
         raise InputError(f"quantity is {quantity}, but must be a finite number")
     trade = options.trade_of(options.cells_of(flags), market)
     with limited_to(threads), progress_bar("pricing", 1) as progress:
-        if greeks or sensitivity:
-            from fracbarrier._risk.greeks import sensitivity_fields, with_greeks
-
-            outcome = with_greeks(trade, Run(seed, progress), sensitivity_fields(sensitivity))
-        else:
-            outcome = evaluate(trade, Run(seed, progress))
-    raise_first(outcome.remarks, ())
+        outcome = Job.of(seed, greeks, sensitivity).price(trade, progress)
+    raise_first(outcome.diagnostics, ())
     result = _result(outcome, quantity)
     if as_json:
         print(json.dumps(result))

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from fracbarrier._base.errors import InputError
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import book_options, read_book, report_failures
 from fracbarrier._cli.terminal import progress_bar, say
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.atomic import check_target, replacing
-from fracbarrier._kernels.threads import limited_to
+from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run
 from fracbarrier._report.page import MOST_TRADES, render
 from fracbarrier._risk.greeks import with_greeks
@@ -54,4 +54,4 @@ def command(
     with replacing(out, book.inputs) as target:
         target.write_text(page, encoding="utf-8", errors="replace", newline="\n")
     say(f"wrote {out}")
-    return report_failures(book, *book.verdicts(outcome.remarks))
+    return report_failures(book, *book.statuses(outcome.diagnostics))

@@ -7,14 +7,15 @@ import click
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.display import cell
-from fracbarrier._base.errors import InputError, Remark, raise_first
+from fracbarrier._books.results import engine_names, numbers
 from fracbarrier._cli import options
 from fracbarrier._cli.axes import axis_of
-from fracbarrier._cli.subject import Subject, engine_names, numbers, on_trades
+from fracbarrier._cli.book_options import check_outputs
+from fracbarrier._cli.subject import Subject, on_trades
 from fracbarrier._cli.terminal import print_table, say
-from fracbarrier._files.atomic import check_target
-from fracbarrier._kernels.types import Floats, Mask
+from fracbarrier._fields.display import cell
+from fracbarrier._fields.errors import LEVELS, Diagnostic, InputError, raise_first
+from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._pricing.evaluate import revalue
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.greeks import GREEKS, with_greeks
@@ -23,7 +24,6 @@ from fracbarrier._risk.scenarios import Axis, by_trade, over_grid, takers
 MOST_PRICES = 5_000_000
 _MOST_PANELS = 12
 _KEYS = {"currency": ["currency"], "underlying": ["currency", "underlying"]}
-_PLOTS = (".png", ".svg", ".pdf")
 
 
 def _reprice(subject: Subject, axes: list[Axis], count: int, greeks: bool) -> tuple[Outcome, Floats]:
@@ -65,15 +65,13 @@ def _trades(subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, 
     book = subject.book
     rows = np.arange(outcome.value.size) % book.size
     levels, texts = np.zeros(rows.size, int), np.full(rows.size, None)
-    unread = [Remark(r.level, np.flatnonzero(np.isin(rows, r.rows)), "") for r in book.remarks]
-    for remark in (*unread, *outcome.remarks):
-        levels[remark.rows] = np.maximum(
-            levels[remark.rows], ("note", "warning", "error").index(remark.level)
-        )
-    for remark in outcome.remarks:
-        for position, place in enumerate(remark.rows):
-            texts[place] = "; ".join(filter(None, (texts[place], remark.say(position))))
-    own = subject.verdicts(book.remarks)[1].gather(rows)
+    unread = [Diagnostic(r.level, np.flatnonzero(np.isin(rows, r.rows)), "") for r in book.diagnostics]
+    for diagnostic in (*unread, *outcome.diagnostics):
+        levels[diagnostic.rows] = np.maximum(levels[diagnostic.rows], LEVELS.index(diagnostic.level))
+    for diagnostic in outcome.diagnostics:
+        for position, place in enumerate(diagnostic.rows):
+            texts[place] = "; ".join(filter(None, (texts[place], diagnostic.message(position))))
+    own = subject.statuses(book.diagnostics)[1].gather(rows)
     return pl.DataFrame(
         [
             *_steps(axes, book.size),
@@ -176,7 +174,7 @@ def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: boo
     count = _checked(subject, axes, plot, by, greeks)
     outcome, base = _reprice(subject, axes, count, greeks)
     if subject.single and not outcome.priced.any():
-        raise_first(outcome.remarks, ())
+        raise_first(outcome.diagnostics, ())
     if by == "trade":
         keys, measure = [] if subject.single else ["id"], "value"
         table = _trades(subject, axes, outcome, base, greeks)
@@ -184,19 +182,14 @@ def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: boo
     else:
         keys, measure = _KEYS[by], "position"
         table = _totals(subject, axes, outcome, base, keys)
-    if (
-        subject.for_reading
-        and len(axes) == 2
-        and table.height == count
-        and not greeks
-        and len(axes[1].steps) < 13
-    ):
+    fits = len(axes) == 2 and table.height == count and not greeks and len(axes[1].steps) < 13
+    if subject.for_reading and fits:
         _print_grid(table, axes, measure)
     else:
         subject.show(table)
     if plot:
         _plot(table, axes, measure, keys, plot, subject.inputs)
-    return subject.finish(*subject.verdicts([*book.remarks, *by_trade(outcome, axes, book.size)]))
+    return subject.finish(*subject.statuses([*book.diagnostics, *by_trade(outcome, axes, book.size)]))
 
 
 def _checked(subject: Subject, axes: list[Axis], plot: Path | None, by: str, greeks: bool) -> int:
@@ -214,12 +207,10 @@ def _checked(subject: Subject, axes: list[Axis], plot: Path | None, by: str, gre
     if greeks and by == "currency":
         raise InputError("Greeks do not add across underlyings. Give --by underlying or --by trade")
     if plot:
-        if plot.suffix.lower() not in _PLOTS:
-            raise InputError(f"--plot is {plot}, but must end in {', '.join(_PLOTS)}")
+        check_outputs(None, plot, subject.inputs)
         if len(axes) > 2:
             raise InputError(f"--plot draws one or two axes, but --vary gives {len(axes)}")
         panels = subject.book.size if by == "trade" else subject.book.labels.n_unique(_KEYS[by])
         if panels > _MOST_PANELS:
             raise InputError(f"--plot draws at most {_MOST_PANELS} panels, but --by {by} gives {panels:,}")
-        check_target(plot, subject.inputs)
     return count

@@ -1,22 +1,19 @@
 """`fracbarrier simulate`: exact paths of a model, as a table or a picture."""
 
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 
 import click
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import SECTIONS
-from fracbarrier._base.errors import InputError
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import MOST_ROWS, out_option, say_hidden
+from fracbarrier._cli.book_options import MOST_ROWS, check_outputs, out_option, say_hidden
 from fracbarrier._cli.terminal import print_table, progress_bar, say
-from fracbarrier._files.atomic import check_target
-from fracbarrier._files.writing import check_format, table_writer
-from fracbarrier._kernels.threads import limited_to
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.catalogue import SECTIONS
+from fracbarrier._files.writing import table_writer
+from fracbarrier._numerics.threads import limited_to
+from fracbarrier._numerics.types import Floats
 from fracbarrier._simulation.api import paths_of
 
 _FIELDS = [
@@ -24,17 +21,6 @@ _FIELDS = [
 ]
 _ANY_CONTRACT = {"type": "vanilla", "right": "call", "strike": "1", "expiry": "1"}
 _CHUNK = 1 << 18  # rows written at a time
-_PICTURES = (".png", ".svg", ".pdf")
-
-
-def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | None]) -> None:
-    """Refuse at once the files that could not be written later."""
-    if out:
-        check_format(out)
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot is {plot.name}, but must end in one of {', '.join(_PICTURES)}")
-    for target in filter(None, (out, plot)):
-        check_target(target, inputs)
 
 
 def _rows(times: Floats, series: dict[str, Floats], first: int, last: int) -> pl.DataFrame:

@@ -13,21 +13,19 @@ import click
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
 from fracbarrier._books.book import Book
 from fracbarrier._books.loading import load_book, single_trade
 from fracbarrier._books.merging import Batch
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import emit, out_option, read_book, reading_options, report_failures
+from fracbarrier._cli.options import Command
 from fracbarrier._cli.terminal import progress_bar, say
-from fracbarrier._engines.choice import NAMES
+from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._files.atomic import check_target
-from fracbarrier._kernels.threads import limited_to
-from fracbarrier._kernels.types import Floats
+from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run
 
-Command = Callable[..., Any]
 _SETTINGS = ("engine", "tolerance", "valuation_date", "day_count", "calendar")
 
 
@@ -55,9 +53,9 @@ class Subject:
         with limited_to(self.threads), progress_bar(description, total) as progress:
             yield Run(self.seed, progress)
 
-    def verdicts(self, remarks: Iterable[Remark]) -> tuple[pl.Series, pl.Series]:
+    def statuses(self, diagnostics: Iterable[Diagnostic]) -> tuple[pl.Series, pl.Series]:
         """Each trade's status and message. Flags have no line to name."""
-        status, message = self.book.verdicts(remarks)
+        status, message = self.book.statuses(diagnostics)
         return status, message.str.replace(r"^(row|line) \d+: ", "") if self.single else message
 
     def show(self, frame: pl.DataFrame, title: str = "") -> None:
@@ -85,15 +83,6 @@ def _worth_reading(frame: pl.DataFrame) -> list[str]:
     return [c.name for c in frame if c.null_count() < frame.height and c.name not in quiet] or frame.columns
 
 
-def numbers(name: str, values: Floats) -> pl.Series:
-    return pl.Series(name, values + 0.0, nan_to_null=True)
-
-
-def engine_names(codes: Any, name: str = "engine_used") -> pl.Series:
-    """The engines with these codes; NaN or `NO_ENGINE` is empty."""
-    return pl.Series(name, [None, *NAMES]).gather(np.nan_to_num(codes, nan=-1).astype(int) + 1)
-
-
 def _book_of_flags(cells: dict[str, str], market: Path | None) -> Book:
     if not cells:
         raise InputError(
@@ -101,7 +90,7 @@ def _book_of_flags(cells: dict[str, str], market: Path | None) -> Book:
         )
     trade = single_trade(cells, market, say)
     book = load_book(pl.DataFrame({"type": ["vanilla"]}))
-    book.batches, book.remarks = [Batch(np.zeros(1, np.int64), trade)], []
+    book.batches, book.diagnostics = [Batch(np.zeros(1, np.int64), trade)], []
     return book
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from fracbarrier._base.display import cell
 from fracbarrier._books.book import Book
 from fracbarrier._books.results import summed, totals
 from fracbarrier._cli.book_options import MOST_ROWS, say_hidden
 from fracbarrier._cli.terminal import print_table
+from fracbarrier._fields.display import cell
 from fracbarrier._files.cells import as_text
 from fracbarrier._pricing.outcome import Outcome
 

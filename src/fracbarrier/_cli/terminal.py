@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from fracbarrier._base.display import cell
+from fracbarrier._fields.display import cell
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PATIENCE = 0.7  # seconds before a progress bar appears
@@ -31,10 +31,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     from rich.text import Text
 
     rows = list(rows)
-    table = Table(
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-    )
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for k, name in enumerate(header):
         numeric = any(isinstance(row[k], int | float) for row in rows)
         table.add_column(

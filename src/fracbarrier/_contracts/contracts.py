@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.catalogue import FIELDS, TYPES, Type
-from fracbarrier._base.errors import InputError, at_index
-from fracbarrier._base.fields import Monitoring
-from fracbarrier._base.records import Value
 from fracbarrier._contracts.rules import contract_faults
+from fracbarrier._fields.catalogue import FIELDS, TYPES, Type
+from fracbarrier._fields.errors import InputError, at_index
+from fracbarrier._fields.kinds import Monitoring
+from fracbarrier._fields.records import Value
 
 # The signatures alone keep these fields consistent, so a contract with no others skips the rules.
 _ALWAYS_CONSISTENT = frozenset({"type", "right", "strike", "barrier", "expiry", "rebate", "touched"})

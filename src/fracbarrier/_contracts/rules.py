@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.catalogue import CASH, FIELDS, HIT, TYPES, Type
-from fracbarrier._base.errors import Remark
-from fracbarrier._base.trades import Trades
+from fracbarrier._fields.catalogue import CASH, FIELDS, HIT, TYPES, Type
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.trades import Trades
 
 SINGLES = (Type.DOWN_AND_OUT, Type.DOWN_AND_IN, Type.UP_AND_OUT, Type.UP_AND_IN)
 DOUBLES = (Type.DOUBLE_KNOCK_OUT, Type.DOUBLE_KNOCK_IN)
@@ -56,9 +56,9 @@ def among(codes: Any, types: tuple[Type, ...]) -> Any:
     return table.take(codes)
 
 
-def contract_faults(trades: Trades) -> Iterator[Remark]:
+def contract_faults(trades: Trades) -> Iterator[Diagnostic]:
     if "type" not in trades:
-        yield from trades.remark(True, f"type is missing. Give one of {', '.join(TYPES)}")
+        yield from trades.diagnose(True, f"type is missing. Give one of {', '.join(TYPES)}")
         return
     for name in _NEEDED_BY:
         yield from _missing(trades, name)
@@ -81,17 +81,17 @@ def _is_set(trades: Trades, name: str) -> Any:
     return trades.get(name) != Trades(1, {}).get(name)
 
 
-def _missing(trades: Trades, name: str) -> Iterator[Remark]:
+def _missing(trades: Trades, name: str) -> Iterator[Diagnostic]:
     if name not in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             among(trades.get("type"), _NEEDED_BY[name]),
             lambda row: f"{name} is missing, but type {_type_name(trades, row)} needs it",
         )
 
 
-def _surplus(trades: Trades, name: str) -> Iterator[Remark]:
+def _surplus(trades: Trades, name: str) -> Iterator[Diagnostic]:
     if name in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             ~among(trades.get("type"), _ALLOWED_FOR[name]) & _is_set(trades, name),
             lambda row: (
                 f"{name} is given, but type {_type_name(trades, row)} has none. "
@@ -100,28 +100,28 @@ def _surplus(trades: Trades, name: str) -> Iterator[Remark]:
         )
 
 
-def _payment_faults(trades: Trades) -> Iterator[Remark]:
+def _payment_faults(trades: Trades) -> Iterator[Diagnostic]:
     kind = trades.get("type")
     if "cash" in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             among(kind, OPTIONS) & (trades.get("payoff") != CASH) & _is_set(trades, "cash"),
             "cash is given, but this payoff does not pay it. Remove it, or set payoff to cash",
         )
     if "rebate_at" in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             among(kind, KNOCK_INS) & (trades.get("rebate_at") == HIT) & (trades.get("rebate") > 0),
             "rebate_at is hit, but a knock-in pays its rebate at expiry, if never touched. Remove rebate_at",
         )
     if "pay_at" in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             (kind == Type.NO_TOUCH) & (trades.get("pay_at") == HIT),
             "pay_at is hit, but a no-touch pays at expiry. Remove pay_at",
         )
 
 
-def _level_faults(trades: Trades) -> Iterator[Remark]:
+def _level_faults(trades: Trades) -> Iterator[Diagnostic]:
     if "lower_barrier" in trades and "upper_barrier" in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             trades.get("lower_barrier") >= trades.get("upper_barrier"),
             lambda row: (
                 f"lower_barrier is {trades.number('lower_barrier', row):.12g}, but must be below "
@@ -129,14 +129,14 @@ def _level_faults(trades: Trades) -> Iterator[Remark]:
             ),
         )
     elif "lower_barrier" not in trades and "upper_barrier" not in trades:
-        yield from trades.remark(
+        yield from trades.diagnose(
             among(trades.get("type"), TOUCHES), "a touch needs lower_barrier, upper_barrier or both"
         )
 
 
-def _schedule_faults(trades: Trades) -> Iterator[Remark]:
-    def after_expiry(name: str, latest: Any) -> Iterator[Remark]:
-        yield from trades.remark(
+def _schedule_faults(trades: Trades) -> Iterator[Diagnostic]:
+    def after_expiry(name: str, latest: Any) -> Iterator[Diagnostic]:
+        yield from trades.diagnose(
             latest > trades.get("expiry") + SAME_TIME,
             lambda row: (
                 f"{name} reaches {np.broadcast_to(latest, trades.size)[row]:.12g}, but must not be "
@@ -146,14 +146,14 @@ def _schedule_faults(trades: Trades) -> Iterator[Remark]:
 
     if "monitoring_times" in trades:
         yield from after_expiry("monitoring_times", trades.get("monitoring_times")[-1])
-        yield from trades.remark(
+        yield from trades.diagnose(
             _is_set(trades, "monitoring"), "monitoring and monitoring_times are both given. Keep one of them"
         )
     if "barrier_end" in trades:
         yield from after_expiry("barrier_end", trades.get("barrier_end"))
     if "barrier_start" in trades:
         end = "barrier_end" if "barrier_end" in trades else "expiry"
-        yield from trades.remark(
+        yield from trades.diagnose(
             trades.get("barrier_start") > trades.get(end),
             lambda row: (
                 f"barrier_start is {trades.number('barrier_start', row):.12g}, but must not be "

@@ -1,77 +1,16 @@
-"""Every contract as one payoff and one set of barriers."""
+"""Every contract as one payoff, one set of barriers and a schedule of events."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fracbarrier._base.catalogue import ASSET, CALL, CASH, HIT, STANDARD, Type
-from fracbarrier._base.records import Columns, against
-from fracbarrier._base.trades import Trades
-from fracbarrier._contracts.rules import KNOCK_INS, OPTIONS, SAME_TIME, among
-from fracbarrier._kernels.types import Floats, Ints, Mask
-
-
-@dataclass(frozen=True)
-class Schedule(Columns):
-    """When each trade's barrier is observed.
-
-    A `continuous` barrier is live from `start` to `end`. Otherwise it is observed on `count` dates, which
-    follow the first `skipped` of the shared `listed` times, or of the multiples of `step`. A window that
-    has shrunk to an instant is one such date. `elapsed` has passed since those times were set.
-    """
-
-    continuous: Mask
-    start: Floats
-    end: Floats
-    count: Ints
-    skipped: Ints
-    step: Floats
-    listed: tuple[float, ...]
-    elapsed: Floats
-    today: Mask  # whether the barrier is observed now
-
-    @classmethod
-    def of(cls, trades: Trades, elapsed: Floats) -> "Schedule":
-        expiry, dates = trades.floats("expiry"), trades.floats("monitoring")
-        start = np.maximum(trades.floats("barrier_start", 0.0), 0.0)
-        end = np.minimum(trades.floats("barrier_end", expiry), expiry)
-        listed = trades.get("monitoring_times") or ()
-        continuous = np.isinf(dates) & (not listed)
-        today = continuous & (start <= elapsed) & (end >= 0)
-        instant = continuous & (start == end) & (end > elapsed)
-        continuous &= ~instant
-        step, skipped, count = expiry, np.zeros(trades.size, np.int64), np.zeros(trades.size, np.int64)
-        if not continuous.all():
-            dates = np.where(np.isinf(dates), 1.0, dates)
-            step = np.where(instant, end, expiry / dates)
-
-            def dates_by(t: Floats) -> Ints:
-                if listed:
-                    return np.searchsorted(listed, t, side="right")
-                passed = np.where(t >= 0, np.floor(t / np.maximum(step, 1e-300)), 0.0)
-                return np.where(t >= expiry, dates, np.minimum(passed, dates)).astype(np.int64)
-
-            before, through = dates_by(start - SAME_TIME), dates_by(end + SAME_TIME)
-            skipped = np.maximum(before, dates_by(elapsed + SAME_TIME))
-            today |= ~continuous & (np.minimum(skipped, through) > before)
-            count = np.where(continuous, 0, np.maximum(through - skipped, 0))
-        return cls(
-            continuous,
-            np.maximum(start - elapsed, 0.0),
-            end - elapsed,
-            count,
-            skipped,
-            step,
-            listed,
-            elapsed,
-            today,
-        )
-
-    @property
-    def ahead(self) -> Mask:
-        """Whether the barrier is observed after today."""
-        return (self.continuous & (self.end > 0)) | (self.count > 0)
+from fracbarrier._contracts.rules import KNOCK_INS, OPTIONS, among
+from fracbarrier._contracts.schedule import Event, Events, Schedule
+from fracbarrier._fields.catalogue import ASSET, CALL, CASH, HIT, STANDARD, Type
+from fracbarrier._fields.records import Columns, as_column
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -85,7 +24,6 @@ class Terms(Columns):
     `end_rebate` at expiry if not. A trade without barriers is a knock-out that never touches.
     """
 
-    expiry: Floats
     sign: Floats
     strike: Floats
     asset: Floats
@@ -117,7 +55,6 @@ class Terms(Columns):
         rebate = full(np.where(one_touch, cash, trades.get("rebate")))
         at_hit = (np.where(one_touch, trades.get("pay_at"), trades.get("rebate_at")) == HIT) & ~knock_in
         return cls(
-            expiry=trades.floats("expiry") - elapsed,
             sign=sign,
             strike=strike,
             asset=standard * sign + (payoff == ASSET),
@@ -131,13 +68,17 @@ class Terms(Columns):
         )
 
     @property
+    def expiry(self) -> Floats:
+        return self.schedule.expiry
+
+    @property
     def has_barrier(self) -> Mask:
         return (self.lower > 0) | (self.upper < np.inf)
 
     def payoff(self, price: Floats) -> Floats:
         """The payoff at final prices of shape (trades,) or (trades, points)."""
-        in_the_money = against(self.sign, price) * (price - against(self.strike, price)) > 0
-        return np.where(in_the_money, against(self.asset, price) * price + against(self.cash, price), 0.0)
+        in_the_money = as_column(self.sign, price) * (price - as_column(self.strike, price)) > 0
+        return np.where(in_the_money, as_column(self.asset, price) * price + as_column(self.cash, price), 0.0)
 
     def decided(self, rows: Mask, touched: Mask) -> "Terms":
         """The terms once the barrier's outcome is known on some rows. Cash due at the hit is left out."""
@@ -155,21 +96,11 @@ class Terms(Columns):
             end_rebate=np.where(rows, 0.0, self.end_rebate),
         )
 
-    def by_dates(self) -> Iterator[tuple[Ints, Floats]]:
-        """The discretely monitored trades, in groups with equally many dates: (rows, dates[rows, count]).
+    def by_events(self) -> Iterator[tuple[Ints, Events]]:
+        """The trades in groups with equally many events of each kind, and the times of those."""
+        return self.schedule.by_events(self.has_barrier)
 
-        Dates rise, lie after today, and end at or before expiry; one on expiry equals it exactly.
-        """
-        schedule = self.schedule
-        counts = np.where(self.has_barrier, schedule.count, 0)
-        for count in np.unique(counts[counts > 0]):
-            rows = np.flatnonzero(counts == count)
-            index = schedule.skipped[rows, None] + np.arange(count)
-            times = (
-                np.take(schedule.listed, index)
-                if schedule.listed
-                else schedule.step[rows, None] * (index + 1)
-            )
-            times -= schedule.elapsed[rows, None]
-            expiry = self.expiry[rows, None]
-            yield rows, np.where(times > expiry - SAME_TIME, expiry, times)
+    def times_of(self, *kinds: Event) -> Floats:
+        """For a single trade, the distinct, rising times of these kinds of event."""
+        ((_, events),) = self.by_events()
+        return np.unique(np.hstack([events[kind] for kind in kinds]))

@@ -1,1 +1,1 @@
-"""One numerical method each, with what it can price."""
+"""Numerical methods. Each folder is one engine with its kernels, and declares itself in `__init__.py`."""

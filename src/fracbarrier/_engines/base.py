@@ -1,14 +1,21 @@
-"""What an engine is: a method, and a list of what it refuses."""
+"""What an engine declares, what it is asked, and what it answers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from math import nan
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fracbarrier._base.errors import Remark
-from fracbarrier._kernels.types import Floats, Ints, Mask
-from fracbarrier._models.features import Feature, has
-from fracbarrier._models.problem import Problem
+from fracbarrier._engines.scope import Scope
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.records import Columns
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._problem.features import Feature, Features
+from fracbarrier._problem.problem import Problem
+
+R = TypeVar("R", bound=Columns)
 
 
 def no_progress(rows: float) -> None:
@@ -19,78 +26,95 @@ def no_progress(rows: float) -> None:
 class Request:
     """What is wanted for a problem's trades.
 
-    `effort`, if given, is an earlier `Solution.effort` for slightly different inputs. The engine then
-    uses exactly that grid or those paths, so that its value is a smooth function of the inputs and can
-    be differenced; it need not estimate an error. `slopes` asks for delta and gamma, if they are cheap.
+    `frozen`, if given, holds the columns of an earlier `Solution.resolution`, for slightly different inputs.
+    The engine then uses exactly that grid or those paths, so that its value is a smooth function of the
+    inputs and can be differenced; it need not estimate an error. `derivatives` asks for whichever are cheap.
+    `progress` takes the number of trades finished since the last call, from any thread.
     """
 
-    features: Ints
+    features: Features
     tolerance: Floats
     seed: int = 0
-    effort: Ints | None = None
-    slopes: bool = False
-    progress: Callable[[float], None] = (
-        no_progress  # takes the trades finished since the last call; any thread
-    )
+    frozen: Mapping[str, Ints] | None = None
+    derivatives: bool = False
+    progress: Callable[[float], None] = no_progress
+
+    def frozen_as(self, kind: type[R], rows: Ints | slice = slice(None)) -> R | None:
+        """The frozen resolution as the engine's own record."""
+        if self.frozen is None:
+            return None
+        declared: Any = kind
+        never = np.zeros(self.features.size, int)  # for trades that had expired, and were not solved
+        return kind(*(self.frozen.get(f.name, never)[rows].copy() for f in fields(declared)))
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Columns):
     """An engine's best values, with bounds on their errors, whether or not they meet the tolerance.
 
-    `effort` is the engine's own record of how far it refined: one int64 a trade. `delta` and `gamma` are
-    derivatives with respect to `Problem.start`. A remark of level "error" fails its rows.
+    `dv_dx` and `d2v_dx2` are derivatives by the log of the spot, and `sensitivity` gives the derivative by
+    another field of the trades, or None. What is missing or NaN is found by bumping. `resolution` is the
+    engine's own record of how far it refined. A diagnostic of level "error" fails its rows.
     """
 
     value: Floats
     error: Floats
-    effort: Ints | None = None
-    delta: Floats | None = None
-    gamma: Floats | None = None
-    slopes: Floats | None = None  # a closed form's derivatives, laid out as in `formulas.moments`
-    remarks: list[Remark] = field(default_factory=list)
+    dv_dx: Floats | None = None
+    d2v_dx2: Floats | None = None
+    resolution: Columns | None = None
+    sensitivity: Callable[[Trades, str], Floats | None] | None = None
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
-
-def in_logs(problem: Problem, rows: Floats, slopes: bool) -> Solution:
-    """The solution in rows of value, error, the two derivatives by ln(start), and effort."""
-    value, error, once, twice, levels = rows
-    effort = np.nan_to_num(levels).astype(np.int64)
-    if not slopes:
-        return Solution(value, error, effort)
-    return Solution(value, error, effort, once / problem.start, (twice - once) / problem.start**2)
+    @classmethod
+    def blank(cls, size: int, resolution: Columns) -> "Solution":
+        """To be filled a block of trades at a time."""
+        value, error, dv_dx, d2v_dx2 = np.zeros((4, size))
+        return cls(value, error, dv_dx, d2v_dx2, resolution)
 
 
 @dataclass(frozen=True)
-class Refusal:
-    """Applies to the trades that have all the features in `having` and none of those in `lacking`."""
+class Refinement(Columns):
+    """The resolution of an engine whose grids form one sequence: the place of each trade's in it."""
 
-    having: Feature
-    what: str  # completes "engine x does not price ..."
-    lacking: Feature = Feature(0)  # noqa: RUF009
-
-    def applies(self, features: Ints) -> Mask:
-        result: Mask = has(features, self.having) & (features & int(self.lacking) == 0)
-        return result
+    level: Ints
 
 
 @dataclass(frozen=True)
+class Bumps:
+    """How to find, by finite differences, the Greeks that an engine does not give itself.
+
+    Steps are shares of the change over which the price bends: `spot` for a stencil of `spot_points`, and
+    `other` for one of three. They balance the stencil's truncation against the engine's noise, as measured
+    by tests/risk/test_greeks.py. Where more digits are cheap, a value whose error exceeds `relative_error`
+    of it is solved again. With `plain_theta`, tomorrow's price needs no frozen resolution.
+    """
+
+    spot: float
+    other: float
+    spot_points: int = 5
+    relative_error: float = nan
+    plain_theta: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Engine:
-    """One numerical method.
+    """One numerical method, and all that the rest of the library may know of it.
 
-    `solve` gets valid trades that it does not refuse, with expiries above 0 and barriers that are not yet
-    touched and will be observed again. The spot can lie beyond a barrier that is not observed today.
+    `solve` gets valid trades that one of the `scopes` covers, with expiries above 0 and barriers that are not
+    yet touched and will be observed again. The spot can lie beyond a barrier that is not observed today.
     """
 
     name: str
     solve: Callable[[Problem, Request], Solution]
-    refusals: tuple[Refusal, ...]
+    scopes: tuple[Scope, ...]
     tolerance: float  # the default, as a share of spot
-    barriers_only: bool = False  # trades without a barrier go to the closed form instead
+    cost: float  # rough microseconds a trade, which size the tasks of a cluster and the ladders of a report
+    bumps: Bumps
+    cost_per_fixing: float = 0.0
+    looser: Mapping[Feature, float] = field(default_factory=dict)  # the default tolerance given a feature
+    without_barrier: str | None = None  # the engine that takes such trades instead
+    exact: bool = True  # whether it prices the stated model, and so has an error and can be `auto`
+    statistical: bool = False  # whether its error is three standard errors, and not a bound
 
-
-# What several engines refuse.
-JUMPING_BARRIER = Refusal(Feature.BARRIER | Feature.JUMPS, "a barrier with jumps")
-MEMORY = Refusal(Feature.MEMORY, "a barrier under pathwise dynamics")
-RATE_FACTOR = Refusal(Feature.RATE_FACTOR, "a fixed barrier, or cash paid at hit, under a random short rate")
-DISCRETE = Refusal(Feature.DISCRETE, "discrete monitoring")
-NONLINEAR = Refusal(Feature.NONLINEAR, "hedging costs on a barrier, a touch or a digital")
+    def prices(self, features: frozenset[str]) -> bool:
+        return any(scope.covers(features) for scope in self.scopes)

@@ -1,72 +1,74 @@
-"""The engines, what none of them defines, and the choice among them."""
+"""The choice of an engine for a trade's features, and the reason when there is none."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
+from itertools import chain, combinations
 
-import numpy as np
-
-from fracbarrier._base.errors import InputError
-from fracbarrier._engines.base import Engine, Refusal
-from fracbarrier._models.features import Feature
-
-# `auto` takes the first of these that accepts a trade.
-EXACT = ("closed-form", "integral", "quadrature", "pde", "monte-carlo")
-NAMES = (*EXACT, "published")
-
-UNDEFINED = (
-    Refusal(Feature.HEDGING | Feature.JUMPS, "hedging is not defined with jumps. Remove one of them"),
-    Refusal(
-        Feature.HEDGING | Feature.COUNTERPARTY,
-        "hedging is not defined with a counterparty. Remove one of them",
-    ),
-    Refusal(Feature.HEDGING | Feature.PATHWISE, "hedging is not defined under pathwise dynamics. Use markov"),
-    Refusal(
-        Feature.HEDGING | Feature.RATE_FACTOR,
-        "hedging is not defined for a fixed barrier, or cash paid at hit, under a random short_rate. "
-        "Use barrier_style discounted with cash paid at expiry, or a deterministic rate",
-    ),
-    Refusal(
-        Feature.DISCOUNTED | Feature.MEMORY | Feature.RANDOM_RATE,
-        "barrier_style discounted is not defined under pathwise dynamics with a random short_rate, where "
-        "a bond's price depends on the whole past. Use a fixed barrier, or markov",
-    ),
-)
+from fracbarrier._engines.base import Engine
+from fracbarrier._engines.scope import ANY_CARRY, Scope
+from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.errors import InputError
+from fracbarrier._problem.features import UNDEFINED, Feature
 
 
 @cache
 def engine_named(name: str) -> Engine:
-    """An engine's module is imported only when it is considered, which keeps start-up short."""
+    """An engine's folder is imported only when it is considered, which keeps start-up short."""
     engine: Engine = import_module(f"{__package__}.{name.replace('-', '_')}").ENGINE
     return engine
 
 
-def _reason(refusals: tuple[Refusal, ...], features: int) -> str | None:
-    return next((refusal.what for refusal in refusals if refusal.applies(np.array(features))), None)
+def exact_engines() -> list[Engine]:
+    return [engine for engine in map(engine_named, ENGINES) if engine.exact]
 
 
-def _prices(name: str, features: int) -> bool:
-    engine = engine_named(name)
-    return _reason(engine.refusals, features) is None and bool(
-        features & Feature.BARRIER or not engine.barriers_only
-    )
+def is_exact(wanted: str) -> bool:
+    """Whether a word of the `engine` field asks for the price of the stated model."""
+    return wanted == "auto" or engine_named(wanted).exact
 
 
-def able(features: int) -> list[str]:
+def _undefined(features: frozenset[str]) -> str | None:
+    return next((reason for together, reason in UNDEFINED.items() if features.issuperset(together)), None)
+
+
+def able(features: frozenset[str]) -> list[str]:
     """The engines whose own method prices a trade with these features."""
-    return [] if _reason(UNDEFINED, features) else [name for name in NAMES if _prices(name, features)]
+    return [] if _undefined(features) else [name for name in ENGINES if engine_named(name).prices(features)]
+
+
+def _obstacle(scopes: Sequence[Scope], features: frozenset[str]) -> str:
+    """In words, the fewest of a trade's features that keep it out of every scope."""
+    ordered = [*sorted(features - set(Feature)), *(feature for feature in Feature if feature in features)]
+    found: list[tuple[bool, bool, int, int, str]] = []
+    for some in chain(*(combinations(ordered, count) for count in (1, 2, 3)), [tuple(ordered)]):
+        lacking = [sorted(scope.needs - features) for scope in scopes if scope.allows.issuperset(some)]
+        if all(lacking):
+            text = some[0] + " with " * (len(some) > 1) + " and ".join(some[1:])
+            text += f" without {' and '.join(sorted(lacking, key=len)[0])}" if lacking else ""
+            # What the user gave is more use to name than what follows from it.
+            found.append((bool(lacking), not ANY_CARRY.allows.isdisjoint(some), len(some), len(found), text))
+    return min(found)[-1]
 
 
 @cache
-def choose(features: int, wanted: str) -> str:
-    """The name of the engine for a trade with these features. Raises InputError if there is none."""
-    if undefined := _reason(UNDEFINED, features):
+def choose(features: frozenset[str], wanted: str) -> Engine:
+    """The engine for a trade with these features. Raises InputError if there is none."""
+    if undefined := _undefined(features):
         raise InputError(undefined)
-    if wanted == "auto":
-        return next(name for name in EXACT if _prices(name, features))
-    name = "closed-form" if engine_named(wanted).barriers_only and not features & Feature.BARRIER else wanted
-    if refused := _reason(engine_named(name).refusals, features):
-        others = [other for other in able(features) if other in EXACT]
-        raise InputError(
-            f"engine {wanted} does not price {refused}. Use auto, or one of: {', '.join(others)}"
-        )
-    return name
+    if wanted != "auto":
+        engine = engine_named(wanted)
+        if engine.without_barrier and Feature.BARRIER not in features:
+            engine = engine_named(engine.without_barrier)
+        if engine.prices(features):
+            return engine
+        if others := [other.name for other in exact_engines() if other.prices(features)]:
+            obstacle = _obstacle(engine.scopes, features)
+            raise InputError(
+                f"engine {wanted} does not price {obstacle}. Use auto, or one of: {', '.join(others)}"
+            )
+    for engine in map(engine_named, ENGINES):
+        if engine.exact and engine.prices(features):
+            return engine
+    scopes = [scope for engine in exact_engines() for scope in engine.scopes]
+    raise InputError(f"no engine prices {_obstacle(scopes, features)}. Remove it, or change the model")

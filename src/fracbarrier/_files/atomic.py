@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 
 Inputs = Iterable[Path | None]
 

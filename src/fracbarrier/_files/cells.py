@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._files.dates import EXCEL_EPOCH, possible_orders, readings, settled
 from fracbarrier._files.numbers import ABSENT, TWO_WAY, both_readings, marks_shown
 from fracbarrier._files.spelling import DECIMALS
 from fracbarrier._files.table import SPACES, Table, item_text
-from fracbarrier._kernels.types import Ints, Mask
+from fracbarrier._numerics.types import Ints, Mask
 
 SERIALS = (10_000, 110_000)  # Excel's day numbers from 1927 to 2201
 _SERIAL = re.compile(r"\d{5,6}(?:[.,]\d+)?")
@@ -35,9 +35,9 @@ class Parsed:
     given: Mask
     absent: Mask
     percent: Mask
-    faults: list[Remark] = field(default_factory=list)
+    faults: list[Diagnostic] = field(default_factory=list)
     respelt: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    unread: Remark | None = None
+    unread: Diagnostic | None = None
 
     @classmethod
     def of(cls, values: Any, given: Mask) -> "Parsed":
@@ -46,7 +46,7 @@ class Parsed:
     def fail(self, rows: Ints, text: Callable[[int], str]) -> None:
         """Record a fault, whose text is a function of the row."""
         if rows.size:
-            self.faults.append(Remark("error", rows, lambda k: text(int(rows[k]))))
+            self.faults.append(Diagnostic.where(rows, text))
 
 
 def as_text(cells: pl.Series) -> pl.Series:

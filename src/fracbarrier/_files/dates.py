@@ -4,7 +4,7 @@ import re
 from datetime import date, datetime
 from functools import lru_cache
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 
 EXCEL_EPOCH = date(1899, 12, 30)
 _YEARS = range(1700, 2400)

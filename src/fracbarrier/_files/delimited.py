@@ -12,12 +12,12 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._files import limits
 from fracbarrier._files.source import Source
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import SPACES, Chunk, Known, Table, header_score, no_header, unique_names
-from fracbarrier._kernels.types import Ints
+from fracbarrier._numerics.types import Ints
 
 # Text that a spreadsheet would run. It is written after one more apostrophe, which the reader removes.
 FORMULA = r"'*[=+\-@\t\r]"
@@ -216,5 +216,5 @@ class _Body:
         frame = pl.DataFrame(
             [pl.Series(name, cells, pl.String) for name, cells in zip(self.columns, columns, strict=True)]
         )
-        faults = [Remark("error", np.array(list(extra)), texts.__getitem__)] if extra else []
+        faults = [Diagnostic("error", np.array(list(extra)), texts.__getitem__)] if extra else []
         return Chunk(_trimmed(frame), np.array(starts, np.int64), faults)

@@ -1,6 +1,6 @@
 """How much a file may hold. Each limit is far above real use, and is checked before the memory is spent."""
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 
 MB = 2**20
 

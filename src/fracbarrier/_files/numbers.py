@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.spelling import DECIMALS
 from fracbarrier._files.table import SPACES
 

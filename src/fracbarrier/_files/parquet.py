@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files import limits
 from fracbarrier._files.source import Source
 from fracbarrier._files.spelling import Spelling
@@ -24,11 +24,7 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _depth(kind: Any) -> int:
-    inner = (
-        [each.dtype for each in kind.fields]
-        if isinstance(kind, pl.Struct)
-        else [getattr(kind, "inner", None)]
-    )
+    inner = [f.dtype for f in kind.fields] if isinstance(kind, pl.Struct) else [getattr(kind, "inner", None)]
     return 1 + max(map(_depth, inner), default=0) if kind is not None and kind.is_nested() else 0
 
 

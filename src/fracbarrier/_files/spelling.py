@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")

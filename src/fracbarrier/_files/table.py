@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
+from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._files import limits
 from fracbarrier._files.spelling import Spelling
-from fracbarrier._kernels.types import Ints
+from fracbarrier._numerics.types import Ints
 
 Known = Callable[[str], bool]
 SPACES = " \t\r\n\xa0\u2009\u202f\u200b\u3000\ufeff"
@@ -23,7 +23,7 @@ class Chunk:
 
     frame: pl.DataFrame
     lines: Ints
-    faults: list[Remark] = field(default_factory=list)
+    faults: list[Diagnostic] = field(default_factory=list)
 
     def without_empty_rows(self) -> "Chunk":
         empty = np.arange(self.frame.height)
@@ -75,7 +75,8 @@ class Table:
         def chunks() -> Iterator[Chunk]:
             step = limits.chunk_rows(frame.width)
             for first in range(0, max(frame.height, 1), step):
-                faults = [fault for each in whole.faults if (fault := _between(each, first, first + step))]
+                inside = [f.only((f.rows >= first) & (f.rows < first + step)) for f in whole.faults]
+                faults = [replace(fault, rows=fault.rows - first) for fault in inside if fault.rows.size]
                 yield Chunk(frame.slice(first, step), whole.lines[first : first + step], faults)
 
         return cls(name, header, chunks, frame.height, **details)
@@ -104,13 +105,6 @@ class Table:
 
         header, columns = [self.header[k] for k in kept], [self.columns[k] for k in kept]
         return replace(self, header=header, columns=columns, chunks=chunks)
-
-
-def _between(remark: Remark, first: int, end: int) -> Remark | None:
-    inside = np.flatnonzero((remark.rows >= first) & (remark.rows < end))
-    if not inside.size:
-        return None
-    return Remark(remark.level, remark.rows[inside] - first, lambda k: remark.say(int(inside[k])))
 
 
 def is_blank(cells: pl.Series) -> pl.Series:

@@ -3,7 +3,7 @@
 import os
 import re
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.delimited import read_delimited
 from fracbarrier._files.source import Source
 from fracbarrier._files.spelling import Spelling

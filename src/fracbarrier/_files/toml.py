@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files import limits
 from fracbarrier._files.atomic import Inputs, replacing
 from fracbarrier._files.source import Source
@@ -51,8 +51,8 @@ def depth_of(data: bytes) -> int:
 
 def toml_text(document: Mapping[str, Any], comment: str = "") -> str:
     """A document as text. A dotted key with a plain value nests, as `jumps.size` does."""
-    remarks = [f"# {_escaped(line)[1:-1]}" for line in comment.splitlines()]
-    return "\n".join([*remarks, *_section(document, ())]).strip() + "\n"
+    comments = [f"# {_escaped(line)[1:-1]}" for line in comment.splitlines()]
+    return "\n".join([*comments, *_section(document, ())]).strip() + "\n"
 
 
 def write_toml(path: Path, document: Mapping[str, Any], comment: str = "", inputs: Inputs = ()) -> None:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files import limits
 from fracbarrier._files.source import Source
 from fracbarrier._files.spelling import Spelling

@@ -9,7 +9,7 @@ from typing import IO
 
 import polars as pl
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files.atomic import Inputs, replacing
 from fracbarrier._files.cells import as_text
 from fracbarrier._files.delimited import FORMULA

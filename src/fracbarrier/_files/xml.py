@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NoReturn
 from xml.parsers import expat
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._files import limits
 from fracbarrier._files.source import Source
 
@@ -66,10 +66,6 @@ class Scanner:
         except (expat.ExpatError, LookupError) as problem:
             raise InputError(f"{self.name} is not valid XML: {problem}") from None
         yield
-
-    def read(self, blocks: Iterable[bytes]) -> None:
-        for _ in self.feed(blocks):
-            pass
 
 
 @dataclass

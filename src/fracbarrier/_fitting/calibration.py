@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._fitting.clocks import Clock
 from fracbarrier._fitting.parity import Carry, forwards_of
 from fracbarrier._fitting.quotes import REASONS, Quotes, live, surface_of, tally
@@ -81,10 +81,12 @@ def calibrate(
     unidentified = [name for name in names if errors[name] > _vaguest(name, parameters[name], level)]
 
     expiries = []
-    misses, flat_misses = point.misses(surface), flat.misses(surface)
+    residuals, flat_residuals = point.residuals(surface), flat.residuals(surface)
     for time, forward, by_parity in zip(forwards.times, forwards.forward, forwards.by_parity, strict=True):
         if (rows := surface.years == time).any():
-            figures = np.array([surface.vol, surface.vol + misses, misses**2, flat_misses**2])[:, rows]
+            figures = np.array([surface.vol, surface.vol + residuals, residuals**2, flat_residuals**2])[
+                :, rows
+            ]
             vol, fitted, *squares = np.average(figures, axis=1, weights=surface.weight[rows] ** 2).tolist()
             source = "parity" if by_parity else "carry"
             points = [100 * square**0.5 for square in squares]

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.catalogue import CALL, FIELDS, MOST_YEARS, STANDARD, Type
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.fields import Choice, Number, squeeze, tenor_years
-from fracbarrier._base.trades import failed_rows
 from fracbarrier._books.market_file import MarketFile
+from fracbarrier._fields.catalogue import CALL, FIELDS, MOST_YEARS, STANDARD, Type
+from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.kinds import Choice, Number, squeeze, tenor_years
+from fracbarrier._fields.trades import failed_rows
 from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, each_distinct
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.tables import open_table
@@ -21,8 +21,8 @@ from fracbarrier._fitting.markets import fields_for
 from fracbarrier._fitting.parity import curve_through
 from fracbarrier._fitting.quotes import MOST_VOL, Quotes
 from fracbarrier._fitting.vendors import is_known, layout_of
-from fracbarrier._kernels.types import Floats, Mask
 from fracbarrier._market.dates import DAY_COUNT, calendar_named, year_fraction
+from fracbarrier._numerics.types import Floats, Mask
 
 _NUMBERS: dict[str, Any] = {
     **{name: FIELDS[name] for name in ("strike", "spot", "rate", "dividend_yield", "age")},
@@ -61,18 +61,16 @@ class _Columns:
     def __contains__(self, name: str) -> bool:
         return all(name in side for side in self.sides)
 
-    def _moved(self, fault: Remark, side: int) -> Remark:
-        return Remark(fault.level, fault.rows + side * self._height, fault.text)
+    def _moved(self, fault: Diagnostic, side: int) -> Diagnostic:
+        return Diagnostic(fault.level, fault.rows + side * self._height, fault.text)
 
     def _joined(self, parts: list[Parsed]) -> Any:
         self.faults += [self._moved(fault, k) for k, part in enumerate(parts) for fault in part.faults]
         return np.concatenate([part.values for part in parts])
 
     def fail(self, where: Mask, text: Any) -> None:
-        if (rows := np.flatnonzero(where)).size:
-            self.faults.append(
-                Remark("error", rows, text if isinstance(text, str) else lambda k: text(rows[k]))
-            )
+        if where.any():
+            self.faults.append(Diagnostic.where(where, text))
 
     def numbers(self, name: str) -> Floats:
         if name not in self:
@@ -138,12 +136,12 @@ class _Columns:
 
     def complaints(self, among: Mask) -> list[str]:
         """The first faults, one a line."""
-        first: dict[int, tuple[Remark, int]] = {}
+        first: dict[int, tuple[Diagnostic, int]] = {}
         for fault in self.faults:
             for k in np.flatnonzero(among[fault.rows])[:_SHOWN]:
                 first.setdefault(int(self.lines[fault.rows[k]]), (fault, int(k)))
         return [
-            f"{self.table.place(line)}: {first[line][0].say(first[line][1])}"
+            f"{self.table.place(line)}: {first[line][0].message(first[line][1])}"
             for line in sorted(first)[:_SHOWN]
         ]
 
@@ -162,11 +160,8 @@ def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: s
     columns.fail(years > MOST_YEARS, lambda row: f"expiry is {years[row]:g}, but must be in years, or a date")
     columns.fail(np.isnan(number["strike"]), "strike is missing")
     columns.fail(np.isnan(right) & priced, "right is missing, but a price needs it: call or put")
-    today = (
-        columns.dates("valuation_date")
-        if "valuation_date" in columns and "valuation_date" not in flags
-        else None
-    )
+    dated_rows = "valuation_date" in columns and "valuation_date" not in flags
+    today = columns.dates("valuation_date") if dated_rows else None
     unread = failed_rows(columns.faults, ours.size) & ours & ~exotic
     rows = ours & ~exotic & ~unread
     if unread.sum() > rows.sum():

@@ -1,17 +1,18 @@
 """A model's variance by expiry given its parameters, and the global fit of those to given variances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from fracbarrier._base.catalogue import HURST_OF
-from fracbarrier._kernels.types import Floats
-from fracbarrier._models.noises import NOISES
+from fracbarrier._fields.catalogue import HURST_OF
+from fracbarrier._models.noises import LEAST_HURST, MOST_HURST, NOISES, Noise
+from fracbarrier._models.power_clock import clock_by_power, power_clock
 from fracbarrier._models.rules import model_fields
+from fracbarrier._numerics.types import Floats
 
-LEAST_HURST, MOST_HURST = 0.001, 0.999
 _GRID = np.linspace(0.02, 0.98, 25)
 
 
@@ -30,23 +31,33 @@ class Clock:
     def is_hurst(self) -> "np.ndarray[tuple[int], np.dtype[np.bool_]]":
         return np.array([name in HURST_OF.values() for name in self.names])
 
+    def _noises(self, hursts: Floats) -> Iterator[tuple[Noise, float, bool]]:
+        """Each noise with its Hurst index, and whether that is a parameter."""
+        given = iter(hursts)
+        for suffix, noise in NOISES[self.model].items():
+            yield (noise, next(given), True) if HURST_OF[suffix] else (noise, 0.5, False)
+
     def columns(self, hursts: Floats, years: Floats) -> Floats:
         """The variance of each noise at unit volatility, one column a noise."""
-        given, columns = iter(hursts), []
-        for suffix, noise in NOISES[self.model].items():
-            hurst = next(given) if HURST_OF[suffix] else 0.5
-            columns.append(
-                noise.weight(hurst) * ((self.age + years) ** (2 * hurst) - self.age ** (2 * hurst))
-            )
-        return np.column_stack(columns)
+        weights, powers = np.array(
+            [(noise.weight(h), 2.0 * h) for noise, h, _ in self._noises(hursts)]
+        ).T.copy()
+        ages = np.full(powers.size, float(self.age))
+        clocks: Floats = power_clock(np.tile(years, (powers.size, 1)), powers, ages).T * weights
+        return clocks
 
     def variance(self, parameters: Floats, years: Floats) -> Floats:
         return self.columns(parameters[self.is_hurst], years) @ parameters[~self.is_hurst]
 
-    def slopes(self, parameters: Floats, years: Floats) -> Floats:
-        """The derivatives of the variance, one column a parameter, by a complex step."""
-        stepped = parameters + 1e-30j * np.eye(parameters.size)
-        return np.column_stack([self.variance(row, years).imag * 1e30 for row in stepped])
+    def derivatives(self, parameters: Floats, years: Floats) -> Floats:
+        """The derivatives of the variance, one column a parameter. A weight's is by a complex step."""
+        hursts, squares, found = parameters[self.is_hurst], parameters[~self.is_hurst], []
+        each = zip(self._noises(hursts), squares, self.columns(hursts, years).T, strict=True)
+        for (noise, hurst, free), square, clock in each:
+            weight = noise.weight(hurst + 1e-30j)
+            by_power = weight.real * clock_by_power(years, 2.0 * hurst, self.age)
+            found += [clock, square * (1e30 * weight.imag / weight.real * clock + 2.0 * by_power)][: 1 + free]
+        return np.column_stack(found)
 
     def fit(self, years: Floats, variances: Floats, weights: Floats) -> Floats:
         """The parameters of least Σ (weight × miss)². Of fits that are equally good, the one with fewest.
@@ -67,12 +78,12 @@ class Clock:
             return squares, (columns @ squares - target) / size
 
         def search(live: Floats, starts: list[Floats]) -> Floats:
-            def misses(hursts: Floats) -> Floats:
+            def residuals(hursts: Floats) -> Floats:
                 return solve(hursts, live)[1]
 
-            start = min(starts, key=lambda hursts: float(np.linalg.norm(misses(hursts))))
+            start = min(starts, key=lambda hursts: float(np.linalg.norm(residuals(hursts))))
             return least_squares(
-                misses,
+                residuals,
                 start,
                 "3-point",
                 (LEAST_HURST, MOST_HURST),
@@ -93,9 +104,9 @@ class Clock:
             grid = np.sort(np.concatenate([_GRID, np.clip(alone[0] + np.array([-0.01, 0.01]), 0.01, 0.99)]))
             starts = [np.array(hursts) for hursts in combinations(grid, count)]
             candidates.append((np.sort(search(everything, starts)), everything))
-        misses = [float(np.linalg.norm(solve(*candidate)[1])) for candidate in candidates]
+        residuals = [float(np.linalg.norm(solve(*candidate)[1])) for candidate in candidates]
         hursts, live = next(
-            c for c, miss in zip(candidates, misses, strict=True) if miss <= min(misses) + 1e-11
+            c for c, miss in zip(candidates, residuals, strict=True) if miss <= min(residuals) + 1e-11
         )
         parameters = np.empty(is_hurst.size)
         parameters[is_hurst], parameters[~is_hurst] = hursts, solve(hursts, live)[0]

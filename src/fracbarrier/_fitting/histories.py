@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.fields import squeeze, suggestion
-from fracbarrier._base.trades import failed_rows
+from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.kinds import squeeze, suggestion
+from fracbarrier._fields.trades import failed_rows
 from fracbarrier._files.cells import Cells, Parsed, as_text
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import open_table
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._numerics.types import Floats, Ints
 
 # Names without case or punctuation, best first. Stooq and Investing.com translate theirs.
 _DATES = ("date", "datetime", "observationdate", "tradedate", "data", "datum", "fecha", "timestamp", "time")
@@ -61,7 +61,7 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, pric
         low = np.flatnonzero(values.values <= 0)
         values.fail(low, lambda row: f"{chosen} is {values.values[row]:.12g}, but a price {rule}")
     values.fail(np.flatnonzero(np.isinf(values.values)), lambda row: f"{chosen} is infinite. Remove the row")
-    faults = [*values.faults, *(Remark("error", fault.rows - skip, fault.text) for fault in chunk.faults)]
+    faults = [*values.faults, *(Diagnostic("error", fault.rows - skip, fault.text) for fault in chunk.faults)]
     moments, data = None, np.ones(present.size, bool)
     if dated:
         dates = _moments(cells, frame, dated)
@@ -71,7 +71,7 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, pric
     if (bad := np.flatnonzero(failed_rows(faults, present.size) & data)).size:
         fault = next(fault for fault in faults if bad[0] in fault.rows)
         more = f" ({bad.size - 1:,} more rows have faults)" if bad.size > 1 else ""
-        text = fault.say(int(np.argmax(fault.rows == bad[0])))
+        text = fault.message(int(np.argmax(fault.rows == bad[0])))
         raise InputError(f"{table.place(lines[bad[0]])}: {text}{more}")
 
     rows: Ints = np.flatnonzero(present)

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from fracbarrier._base.display import html_table
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Choice, Number
+from fracbarrier._fields.display import html_table
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Choice, Number
 from fracbarrier._fitting.sampling import Sampling
-from fracbarrier._fitting.whittle import CUT, LEAST_HURST, MOST_HURST, MOST_ODDS, Profile, Spectrum
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fitting.whittle import CUT, MOST_ODDS, Profile, Spectrum
+from fracbarrier._models.noises import LEAST_HURST, MOST_HURST
+from fracbarrier._numerics.types import Floats
 
 FEWEST_STEPS = 32
 DAILY = 1 / 252
@@ -202,8 +203,7 @@ def _volatilities(spectrum: Spectrum, hurst: float, odds: Floats, interval: floa
     """Rows of sigma and sigma_h. A step has variance sigma² interval + sigma_h² interval^2H."""
     shares = np.array([expit(-odds) / interval, expit(odds) / interval ** (2 * hurst)])
     shares[np.array([odds >= MOST_ODDS, odds <= -MOST_ODDS])] = 0.0
-    result: Floats = np.sqrt(spectrum.variance(hurst, odds) * shares)
-    return result
+    return np.sqrt(spectrum.variance(hurst, odds) * shares)
 
 
 def _oddities(steps: Floats, log_unit: float) -> Iterator[str]:

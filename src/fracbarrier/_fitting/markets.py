@@ -1,15 +1,16 @@
 """What a fit takes from a market file, and the market file that it writes."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fracbarrier._base.catalogue import FIELDS, HURST_OF
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Choice
 from fracbarrier._books.layout import DATING
 from fracbarrier._books.market_file import Entry, MarketFile, read_market
+from fracbarrier._fields.catalogue import FIELDS, HURST_OF
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Choice
+from fracbarrier._files.atomic import Inputs
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.toml import write_toml
 from fracbarrier._market.curves import Curve, VolCurve
@@ -43,12 +44,7 @@ def fields_for(market: MarketFile, underlying: str | None, notes: list[str]) -> 
 
 
 def write_market(
-    path: Path,
-    market: MarketFile,
-    underlying: str | None,
-    fitted: Entry,
-    comment: str,
-    inputs: Iterable[Path],
+    path: Path, market: MarketFile, underlying: str | None, fitted: Entry, comment: str, inputs: Inputs
 ) -> None:
     """The market with one underlying's model replaced. Without a name, the fit stands at the top."""
     shared, underlyings = dict(market.shared), dict(market.underlyings)

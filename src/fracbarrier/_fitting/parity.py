@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._fitting.quotes import Quotes
-from fracbarrier._kernels.types import Floats, Mask
 from fracbarrier._market.curves import Curve, Rates
+from fracbarrier._numerics.types import Floats, Mask
 
 Rate = float | Curve
 
@@ -62,15 +62,15 @@ class _Pairs:
             centred = strike - weight @ strike / weight.sum()
             leverage = weight @ centred**2
             discount = -(weight * centred) @ gap / leverage
-            misses = (gap - weight @ gap / weight.sum() + discount * centred) * np.sqrt(weight)
-            worst = int(np.abs(misses).argmax())
-            if strike.size > 3 and abs(misses[worst]) > 2.0 and strike.size > 0.75 * near.sum():
+            residuals = (gap - weight @ gap / weight.sum() + discount * centred) * np.sqrt(weight)
+            worst = int(np.abs(residuals).argmax())
+            if strike.size > 3 and abs(residuals[worst]) > 2.0 and strike.size > 0.75 * near.sum():
                 strike, gap, doubt = (np.delete(column, worst) for column in (strike, gap, doubt))
                 continue
             if discount <= 0 or abs(np.log(discount)) >= self.years:
                 break
             # With few pairs their scatter says little, so the spreads count as one more observation.
-            scatter = (misses @ misses + 0.25) / (strike.size - 1)
+            scatter = (residuals @ residuals + 0.25) / (strike.size - 1)
             return -np.log(discount) / self.years, np.sqrt(scatter / leverage) / (discount * self.years)
         return 0.0, np.inf
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.records import Columns
-from fracbarrier._fitting.black import implied_deviation, log_price
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.records import Columns
+from fracbarrier._fitting.implied_volatility import implied_deviation, log_price
 from fracbarrier._fitting.surface import Surface
-from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._numerics.types import Floats, Ints, Mask
 
 MOST_VOL = 10.0
 # Why a quote is dropped, by the name under which it is counted.
@@ -58,8 +58,7 @@ class Quotes(Columns):
             if np.all(np.abs(figures - step * np.rint(figures / step)) <= 1e-15 * figures):
                 tick = step
                 break
-        result: Floats = 0.5 * np.fmax(self.ask - self.bid, tick)
-        return result
+        return 0.5 * np.fmax(self.ask - self.bid, tick)
 
     def pairs(self) -> tuple[Ints, Ints]:
         """The positions of the priced calls and puts that share a series, an expiry and a strike."""
@@ -129,11 +128,8 @@ def _kept(faults: dict[str, Mask], dropped: Counter[str], among: Mask | bool = T
     if not kept.any():
         hint = "Check the spot, the rate and the unit of the prices"
         if "dead" in faults:
-            hint = (
-                "Check the valuation date"
-                if faults["expired"].any()
-                else "Export it while the market is open"
-            )
+            expired = faults["expired"].any()
+            hint = "Check the valuation date" if expired else "Export it while the market is open"
         raise InputError(f"no quote is left to fit: {tally(dropped) or 'the chain is empty'}. {hint}")
     return kept
 

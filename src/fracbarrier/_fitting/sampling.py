@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._fields.errors import InputError
+from fracbarrier._numerics.types import Floats, Ints
 
 _DAYS_A_YEAR = 365.25
 _LONGEST_CLOSURE = 7.5  # days: an exchange's holidays seldom keep it shut for longer

@@ -6,10 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from fracbarrier._fitting.clocks import LEAST_HURST, MOST_HURST, Clock
-from fracbarrier._fitting.descent import descend
+from fracbarrier._fitting.clocks import Clock
 from fracbarrier._fitting.surface import Surface
-from fracbarrier._kernels.types import Floats, Ints
+from fracbarrier._models.noises import LEAST_HURST, MOST_HURST
+from fracbarrier._numerics.levenberg_marquardt import levenberg_marquardt
+from fracbarrier._numerics.types import Floats, Ints
 
 JUMP_NAMES = ["jumps.intensity", "jumps.size", "jumps.spread"]
 EXACT = 1e-10  # a miss in volatility that is rounding error
@@ -31,12 +32,12 @@ class _Knots:
 
     times: Floats
 
-    def slopes(self, parameters: Floats, years: Floats) -> Floats:
+    def derivatives(self, parameters: Floats, years: Floats) -> Floats:
         hats = [np.interp(np.log(years), np.log(self.times), row) for row in np.eye(self.times.size)]
         return np.column_stack(hats) * years[:, None]
 
     def variance(self, parameters: Floats, years: Floats) -> Floats:
-        return self.slopes(parameters, years) @ parameters
+        return self.derivatives(parameters, years) @ parameters
 
 
 @dataclass(frozen=True)
@@ -60,26 +61,28 @@ class Point:
     def at(self, vector: Floats) -> "Point":
         return Point(self.clock, vector[: self.noises.size], vector[self.noises.size :])
 
-    def misses(self, surface: Surface) -> Floats:
+    def residuals(self, surface: Surface) -> Floats:
         """The model's volatility less each quote's."""
         return surface.vols(self.clock.variance(self.noises, surface.years), self.jumps) - surface.vol
 
     def error(self, surface: Surface) -> float:
-        """The weighted root mean square of the misses."""
-        return float(np.linalg.norm(surface.weight * self.misses(surface)) / np.linalg.norm(surface.weight))
+        """The weighted root mean square of the residuals."""
+        return float(
+            np.linalg.norm(surface.weight * self.residuals(surface)) / np.linalg.norm(surface.weight)
+        )
 
     def jacobian(self, surface: Surface, exact: bool = False) -> Floats:
-        slopes = surface.slopes(self.clock.variance(self.noises, surface.years), self.jumps, exact)
-        own = slopes[:, :1] * self.clock.slopes(self.noises, surface.years)
-        return np.hstack([own, slopes[:, 1:]]) * surface.weight[:, None]
+        derivatives = surface.derivatives(self.clock.variance(self.noises, surface.years), self.jumps, exact)
+        own = derivatives[:, :1] * self.clock.derivatives(self.noises, surface.years)
+        return np.hstack([own, derivatives[:, 1:]]) * surface.weight[:, None]
 
-    def descended(self, surface: Surface, steps: int, tolerance: float, one_size: bool = False) -> "Point":
+    def minimised(self, surface: Surface, steps: int, tolerance: float, one_size: bool = False) -> "Point":
         """The local minimum below this point. With `one_size`, the jumps' spread is held at 0."""
         bounds = self.bounds
         if one_size:
             bounds[:, -1] = 0.0
-        found = descend(
-            lambda vector: surface.weight * self.at(vector).misses(surface),
+        found = levenberg_marquardt(
+            lambda vector: surface.weight * self.at(vector).residuals(surface),
             lambda vector: self.at(vector).jacobian(surface),
             self.vector,
             bounds,
@@ -88,11 +91,11 @@ class Point:
         )
         return self.at(found)
 
-    def reclocked(self, surface: Surface, clock: Clock) -> "Point":
-        """The same jumps with the best parameters of a clock, from the misses made linear in the variance."""
+    def with_best_clock(self, surface: Surface, clock: Clock) -> "Point":
+        """The same jumps with a clock's best parameters, from residuals made linear in the variance."""
         variance = self.clock.variance(self.noises, surface.years)
-        slope = np.maximum(surface.slopes(variance, self.jumps)[:, 0], 1e-8)
-        noises = clock.fit(surface.years, variance - self.misses(surface) / slope, surface.weight * slope)
+        slope = np.maximum(surface.derivatives(variance, self.jumps)[:, 0], 1e-8)
+        noises = clock.fit(surface.years, variance - self.residuals(surface) / slope, surface.weight * slope)
         return Point(clock, np.clip(noises, 0.0, 100.0), self.jumps)
 
 
@@ -101,13 +104,13 @@ def fit_without_jumps(surface: Surface, clock: Clock) -> Point:
     level = surface.weight**2 @ surface.vol / (surface.weight @ surface.weight)
     best = point = Point(_Knots(np.ones(1)), np.array([level**2]), np.empty(0))
     for attempt in range(12):
-        point = point.reclocked(surface, clock)
+        point = point.with_best_clock(surface, clock)
         gain = best.error(surface) - point.error(surface)
         if gain > 0 or not attempt:
             best = point
         if attempt and abs(gain) < 1e-14:
             return best
-    return min(best, best.descended(surface, 50, 1e-12), key=lambda found: found.error(surface))
+    return min(best, best.minimised(surface, 50, 1e-12), key=lambda found: found.error(surface))
 
 
 def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], None]) -> Point:
@@ -124,7 +127,7 @@ def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], N
         added = intensity * (size**2 + spread**2)
         share = min(1.0, 0.5 * rates.min() / added)
         start = Point(knots, rates - share * added, np.array([share * intensity, size, spread**2]))
-        scout = start.descended(few, 30, 1e-4, one_size=not spread)
+        scout = start.minimised(few, 30, 1e-4, one_size=not spread)
         scouts.setdefault(float(f"{scout.error(few):.2g}"), scout)
         progress(1)
         if min(scouts) < EXACT / 100:
@@ -134,7 +137,7 @@ def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], N
             found = _polished(scouts[error], surface, clock)
             best = min(best, found, key=lambda point: point.error(surface))
     for start in _relatives(best) if _CLOSE[0] < best.error(surface) < _CLOSE[1] else ():
-        found = start.reclocked(few, clock).descended(few, 40, 1e-6)
+        found = start.with_best_clock(few, clock).minimised(few, 40, 1e-6)
         if found.error(few) < 0.7 * best.error(few):
             best = min(best, _polished(found, surface, clock), key=lambda point: point.error(surface))
             if best.error(surface) < _CLOSE[0]:
@@ -175,40 +178,41 @@ def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
     """Alternate the global fit of the clock with a descent in everything, while that helps."""
     best, least = point, np.inf
     for _ in range(4):
-        point = best.reclocked(surface, clock).descended(surface, 60, 1e-9)
+        point = best.with_best_clock(surface, clock).minimised(surface, 60, 1e-9)
         error = point.error(surface)
         if error > 0.999 * least:
             break
         best, least = point, error
     # The root of a spread² that is mere rounding is far from 0, so take 0 if it fits about as well.
     if 0.0 < best.jumps[2] < 1e-5:
-        plain = best.descended(surface, 20, 1e-9, one_size=True)
+        plain = best.minimised(surface, 20, 1e-9, one_size=True)
         if plain.error(surface) <= least * np.sqrt(1.0 + 9.0 / surface.years.size) + EXACT / 100:
             best, least = plain, plain.error(surface)
-    tidy = best.reclocked(surface, clock)  # a descent drifts where parameters are not identified
+    tidy = best.with_best_clock(surface, clock)  # a descent drifts where parameters are not identified
     return tidy if tidy.error(surface) <= least * (1.0 + 1e-9) + EXACT / 100 else best
 
 
 def standard_errors(point: Point, surface: Surface) -> Floats:
     """Of each element of the point's vector: infinite if the quotes leave it free, NaN if none is spare.
 
-    Each is the larger of two sandwich estimates, one for misses that are independent, and one for misses
-    that move together within an expiry, as they do when the model is wrong. A fit is drawn towards the
-    quotes of most leverage, which hides part of their misses: both put that part back, as a jackknife does.
+    Each is the larger of two sandwich estimates, one for residuals that are independent, and one for
+    residuals that move together within an expiry, as they do when the model is wrong. A fit is drawn towards
+    the quotes of most leverage, which hides part of their residuals: both put that part back, as a jackknife
+    does.
     """
     jacobian = point.jacobian(surface, exact=True)
     count, unknowns = jacobian.shape
     left, strengths, right = np.linalg.svd(np.vstack([jacobian, np.zeros((unknowns, unknowns))]), False)
     flat = strengths < 1e-10 * strengths[0]
     basis, response = left[:count, ~flat], right[~flat].T / strengths[~flat]
-    misses = point.misses(surface) * surface.weight
-    sizes = np.abs(misses) / np.maximum(1.0 - np.sum(basis**2, axis=1), _HIDDEN)
+    residuals = point.residuals(surface) * surface.weight
+    sizes = np.abs(residuals) / np.maximum(1.0 - np.sum(basis**2, axis=1), _HIDDEN)
     alone = response @ basis.T * np.maximum(sizes, EXACT / 100 * surface.weight)
     together = []
     for time in np.unique(surface.years):
         rows = surface.years == time
         leverage, axes = np.linalg.eigh(basis[rows].T @ basis[rows])
-        pull = axes.T @ (misses[rows] @ basis[rows]) / np.maximum(1.0 - leverage, _HIDDEN)
+        pull = axes.T @ (residuals[rows] @ basis[rows]) / np.maximum(1.0 - leverage, _HIDDEN)
         together.append(response @ axes @ pull)
     errors = np.maximum(np.linalg.norm(alone, axis=1), np.linalg.norm(together, axis=0))
     if count == basis.shape[1]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._base.catalogue import CALL, PUT, Type
-from fracbarrier._base.records import Columns
-from fracbarrier._base.trades import Trades
-from fracbarrier._fitting.black import implied_deviation, log_price
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.catalogue import CALL, PUT, Type
+from fracbarrier._fields.records import Columns
+from fracbarrier._fields.trades import Trades
+from fracbarrier._fitting.implied_volatility import implied_deviation, log_price
+from fracbarrier._numerics.types import Floats
 
 _LEAST_VARIANCE = 1e-12
 _SIZES = np.array([0.0, 0.1, 0.1, 1e-3])  # below these, a bump is absolute
@@ -27,7 +27,7 @@ class Surface(Columns):
         """The model's implied volatilities, from its diffusion's variance and (intensity, size, spread²)."""
         return self._deviations(variance, jumps) / np.sqrt(self.years)
 
-    def slopes(self, variance: Floats, jumps: Floats, exact: bool = False) -> Floats:
+    def derivatives(self, variance: Floats, jumps: Floats, exact: bool = False) -> Floats:
         """The derivatives of `vols` by the variance and by each parameter of the jumps, one column each.
 
         They are one-sided differences, since a parameter may be 0: of first order, or second if `exact`.
@@ -53,13 +53,13 @@ class Surface(Columns):
         return implied_deviation(np.abs(self.moneyness), logs[0])
 
     def _log_prices(self, points: Floats) -> Floats:
-        """Prices in the units of `black`, at each of several points: rows of variance and jump parameters.
+        """Prices in the units of `log_price`, at several points: rows of variance and jump parameters.
 
         A vanilla sees the noises only through their total variance, so one Brownian noise stands for them.
         """
-        from fracbarrier._engines.closed_form import formula
-        from fracbarrier._engines.formulas.moments import VALUE, Moments
-        from fracbarrier._models.problem import Problem
+        from fracbarrier._engines.closed_form.moments import Moments
+        from fracbarrier._engines.closed_form.solve import formula
+        from fracbarrier._problem.problem import Problem
 
         variance, intensity, size, square = np.hstack(list(points))
         years, moneyness = np.tile(self.years, len(points)), np.tile(self.moneyness, len(points))
@@ -76,7 +76,7 @@ class Surface(Columns):
             "jumps.spread": np.sqrt(square),
         }
         problem = Problem.of(Trades(years.size, fields))
-        prices = formula(problem, Moments.of(problem))[VALUE]
+        prices = formula(problem, Moments.of(problem)).value
         # Jumps only add to a price, so where it underflows the diffusion's own takes its place.
         floor = log_price(np.abs(moneyness), np.sqrt(variance))[0]
         logs: Floats = np.where(prices > 1e-290, np.log(np.maximum(prices, 1e-290)), floor)

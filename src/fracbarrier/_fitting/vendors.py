@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import squeeze
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import squeeze
 from fracbarrier._files.cells import as_text
 from fracbarrier._files.dates import parse_date
 from fracbarrier._files.numbers import both_readings

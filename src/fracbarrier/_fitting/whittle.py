@@ -1,7 +1,10 @@
 """Whittle's likelihood for white plus fractional Gaussian noise, with gaps.
 
-The periodogram is compared with its exact expectation, not with the spectral density (the debiased Whittle
-likelihood). That removes the bias of a finite sample, and lets a missing step count as a zero.
+    -2 ln L = Σ ln f(ω) + I(ω) / f(ω),    over the frequencies ω of the periodogram I.
+
+Here f is I's exact expectation, and not the spectral density (Sykulski, Olhede, Guillaumin, Lilly and Early,
+"The debiased Whittle likelihood"). That removes the bias of a finite sample, and lets a missing step count as
+0.
 """
 
 from collections.abc import Callable
@@ -12,25 +15,13 @@ from scipy import fft
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit
 
-from fracbarrier._kernels.types import Floats
+from fracbarrier._models.noises import increment_covariance
+from fracbarrier._numerics.types import Floats
 
-LEAST_HURST, MOST_HURST = 0.001, 0.999
 MOST_ODDS = 30.0  # the log of the odds at which one of the two noises is gone
 CUT = 3.841458820694124  # the 95% point of chi-squared with one degree of freedom
 _BAND = 0.02  # the relative width of a band of frequencies
 _LEAKY = 64  # how many of the lowest frequencies are treated as correlated
-
-
-def autocorrelation(hurst: float, lags: int) -> Floats:
-    """Of fractional Gaussian noise at lags 0 to lags - 1: ((k+1)^2H - 2 k^2H + |k-1|^2H) / 2."""
-    power, k = 2.0 * hurst, np.arange(float(lags))
-    near = min(lags, 64)
-    out = np.empty(lags)
-    out[:near] = 0.5 * np.diff(np.abs(np.arange(-1.0, near + 1)) ** power, 2)
-    inverse = 1.0 / k[near:] ** 2  # further out the difference cancels, and its series takes over
-    series = 1 + (power - 2) * (power - 3) / 12 * inverse * (1 + (power - 4) * (power - 5) / 30 * inverse)
-    out[near:] = hurst * (power - 1) * k[near:] ** (power - 2) * series
-    return out
 
 
 class Spectrum:
@@ -76,7 +67,7 @@ class Spectrum:
 
     def _fractional(self, hurst: float) -> Floats:
         if hurst not in self._known:
-            covariance = autocorrelation(hurst, self._length)
+            covariance = increment_covariance(hurst, self._length - 1)
             # Taking out the mean takes its variance off every covariance. That shows only through gaps.
             mean = (2.0 * self._pairs @ covariance - 1.0) / (2.0 * self._pairs.sum() - 1.0)
             weighted = self._pairs * (covariance - mean)
@@ -128,7 +119,7 @@ class Spectrum:
         slope, length = self._slope(hurst), self._length
         weights = np.tile(np.repeat(slope / self._fractional(hurst), self._widths)[:_LEAKY], 2)
         low = np.arange(1, weights.size // 2 + 1)
-        sines = fft.rfft(autocorrelation(hurst, length)).imag[low]
+        sines = fft.rfft(increment_covariance(hurst, length - 1)).imag[low]
         sines, angles = np.append(sines, -sines), np.append(low, -low) * np.pi / length
         apart = np.maximum(np.abs(length * np.sin(angles[:, None] - angles)), 1.0)
         shared = weights @ ((sines[:, None] - sines) / apart) ** 2 @ weights
@@ -166,9 +157,8 @@ class Profile:
         low, high = float(inside.min()), float(inside.max())
         if self.least >= level:
             return low, high
-        return self._edge(low, self._grid[self._grid < low][-1:], level), self._edge(
-            high, self._grid[self._grid > high][:1], level
-        )
+        below, above = self._grid[self._grid < low][-1:], self._grid[self._grid > high][:1]
+        return self._edge(low, below, level), self._edge(high, above, level)
 
     def _edge(self, inside: float, outside: Floats, level: float) -> float:
         if not outside.size:

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.catalogue import FIELDS, MOST_YEARS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Number
-from fracbarrier._base.records import Columns, against
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.catalogue import FIELDS, MOST_YEARS
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Number
+from fracbarrier._fields.records import Columns, as_column
+from fracbarrier._numerics.types import Floats, Mask
 
 MOST_NODES = 2_000
 
@@ -30,10 +30,6 @@ class Steps:
         levels = np.diff(totals, prepend=0.0) / np.diff(nodes)
         changes = np.concatenate([[True], np.abs(np.diff(levels)) > 1e-14 * np.abs(levels[1:])])
         return cls(nodes[:-1][changes], levels[changes])
-
-    @property
-    def ends(self) -> Floats:
-        return np.append(self.starts[1:], np.inf)
 
     def at(self, t: Floats) -> Floats:
         """The level just before each time."""
@@ -137,8 +133,11 @@ class Rates(Columns):
     def kinks(self) -> Floats:
         return self.steps.starts[1:] if self.steps else np.empty(0)
 
+    def flat_until(self, t: Floats) -> Mask:
+        return self.steps.starts[1] >= t if self.steps else np.ones(t.size, bool)
+
     def at(self, t: Floats) -> Floats:
-        return self.steps.at(t) if self.steps else against(self.level, t) + np.zeros_like(t)
+        return self.steps.at(t) if self.steps else as_column(self.level, t) + np.zeros_like(t)
 
     def integral(self, t: Floats) -> Floats:
-        return self.steps.integral(t) if self.steps else against(self.level, t) * t
+        return self.steps.integral(t) if self.steps else as_column(self.level, t) * t

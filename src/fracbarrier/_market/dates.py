@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Choice, squeeze, suggestion
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Choice, squeeze, suggestion
+from fracbarrier._numerics.types import Floats
 
 DAY_COUNT = Choice(
     "day_count",

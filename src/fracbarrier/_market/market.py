@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.records import Value
-from fracbarrier._market.curves import Curve
+from fracbarrier._fields.records import Columns, Value
+from fracbarrier._fields.trades import Trades
+from fracbarrier._market.curves import Curve, Rates
+from fracbarrier._numerics.types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +21,19 @@ class Market(Value):
     spot: ArrayLike | None = None
     rate: ArrayLike | Curve | None = None
     dividend_yield: ArrayLike | Curve = 0.0
+
+
+@dataclass(frozen=True)
+class MarketData(Columns):
+    """The market of each trade in a batch. A bond that gives no spot has one of 1."""
+
+    spot: Floats
+    rate: Rates
+    dividend_yield: Rates
+
+    @classmethod
+    def of(cls, trades: Trades) -> "MarketData":
+        rate, dividend_yield = (
+            Rates.of(trades.get(name), trades.size) for name in ("rate", "dividend_yield")
+        )
+        return cls(trades.floats("spot", 1.0), rate, dividend_yield)

@@ -1,58 +1,31 @@
-"""The variance that hedging costs add, and where they make the problem ill-posed."""
+"""The cost of hedging at fixed intervals.
 
-from collections.abc import Iterator
-from itertools import pairwise
+Leland, "Option pricing and replication with transactions costs", and for a gamma of either sign Hoggard,
+Whalley and Wilmott, "Hedging option portfolios in the presence of transaction costs".
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._base.errors import Remark
-from fracbarrier._kernels.clocks import tanh_sinh
-from fracbarrier._kernels.types import Floats, Ints
-from fracbarrier._models.features import Feature, has
-from fracbarrier._models.problem import Problem
+from fracbarrier._fields.catalogue import WRITER
+from fracbarrier._fields.records import Columns
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Floats
 
 
-def _pieces(problem: Problem, until: Floats, count: int) -> Iterator[tuple[Floats, Floats]]:
-    """Quadrature nodes and weights on each stretch of [0, until] where the variance rate is smooth."""
-    nodes, weights = tanh_sinh(count, reach=3.0) if problem.short_rate else (np.array([0.5]), np.ones(1))
-    kinks = problem.kinks
-    for before, after in pairwise([0.0, *kinks[kinks < until.max()], np.inf]):
-        start = np.minimum(until, before)[:, None]
-        length = np.minimum(until, after)[:, None] - start
-        yield start + length * nodes, length * weights
+@dataclass(frozen=True)
+class Costs(Columns):
+    """With α the variance rate, hedging adds `leland` √α sign(Γ) to it; `leland` is negative for a holder."""
 
+    cost: Floats
+    interval: Floats
+    leland: Floats
 
-def cost_variance(problem: Problem, count: int = 96) -> Floats:
-    """What costs add to the total variance of a contract whose gamma is positive: leland ∫√α dt."""
-    assert problem.costs is not None
-    total = np.zeros(problem.size)
-    for t, weights in _pieces(problem, problem.expiry, count):
-        total += (weights * np.sqrt(problem.variance_rate(t))).sum(axis=1)
-    return problem.costs.leland * total
-
-
-def ill_posed(problem: Problem, features: Ints) -> Iterator[Remark]:
-    """The trades whose variance rate costs would make negative: a Leland number of 1 or more."""
-    costs = problem.costs
-    if costs is None or problem.pathwise:
-        return
-    rates = [problem.variance_rate(t).min(axis=1) for t, _ in _pieces(problem, problem.expiry, 192)]
-    leland = np.abs(costs.leland) / np.sqrt(np.maximum(np.minimum.reduce(rates), 1e-300))
-    exposed = has(features, Feature.NONLINEAR) | (has(features, Feature.COSTS) & (costs.leland < 0))
-    rows = np.flatnonzero(exposed & (leland >= 1) & (problem.expiry > 0))
-
-    def text(position: int) -> str:
-        row = rows[position]
-        # The variance of one interval grows at least as interval^2H, with the least H of the noises.
-        least = min((d.hurst[row] for d in problem.drivers if d.sigma[row] > 0), default=0.5)
-        with np.errstate(over="ignore"):
-            interval = costs.interval[row] * leland[row] ** (1.0 / least) * 1.01
-        longer = f", or raise hedging.interval to {interval:.3g} or more" if interval < 200 else ""
-        return (
-            f"hedging.cost is {costs.cost[row]:.6g}, which gives a Leland number of {leland[row]:.3g}; "
-            "at 1 or more this price is ill-posed. "
-            f"Lower hedging.cost to {0.99 * costs.cost[row] / leland[row]:.3g} or less{longer}"
-        )
-
-    if rows.size:
-        yield Remark("error", rows, text)
+    @classmethod
+    def of(cls, trades: Trades) -> "Costs | None":
+        if "hedging.cost" not in trades:
+            return None
+        cost, interval = trades.floats("hedging.cost"), trades.floats("hedging.interval")
+        side = np.where(trades.get("hedging.side") == WRITER, 1.0, -1.0)
+        return cls(cost, interval, side * 2.0 * cost * np.sqrt(2.0 / (np.pi * interval)))

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.records import Value
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.records import Value
 from fracbarrier._market.curves import VolCurve
 from fracbarrier._models.parts import HullWhite, Jumps, Vasicek
 from fracbarrier._models.rules import noise_faults

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fracbarrier._numerics.types import Floats
+
 
 class Noise(ABC):
     """A centred Gaussian process Z with Var Z(t) = weight(H) t^2H. Arguments broadcast."""
@@ -26,6 +28,8 @@ class BrownianNoise(Noise):
 
 
 class FractionalNoise(Noise):
+    """Mandelbrot and Van Ness, "Fractional Brownian motions, fractional noises and applications"."""
+
     def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
         return 0.5 * (s ** (2 * hurst) + t ** (2 * hurst) - np.abs(t - s) ** (2 * hurst))
 
@@ -34,6 +38,10 @@ class FractionalNoise(Noise):
 
 
 class SubFractionalNoise(Noise):
+    """Bojdecki, Gorostiza and Talarczyk, "Sub-fractional Brownian motion and its relation to occupation
+    times".
+    """
+
     def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
         power = 2 * hurst
         return s**power + t**power - 0.5 * ((s + t) ** power + np.abs(t - s) ** power)
@@ -42,6 +50,19 @@ class SubFractionalNoise(Noise):
         return 2.0 - np.exp2(2 * hurst - 1)
 
 
+def increment_covariance(hurst: float, count: int) -> Floats:
+    """Of unit increments of fractional noise, at lags from 0 to `count`.
+
+    The second difference of k^2H cancels at long lags, so those take its binomial series.
+    """
+    power, lags = 2.0 * hurst, np.arange(count + 1.0)
+    near, far = lags[:32], lags[32:]
+    binomials = np.cumprod((power - np.arange(12)) / np.arange(1, 13))[1::2]
+    series = far ** (power - 2.0) * np.polynomial.polynomial.polyval(1.0 / (far * far), binomials)
+    return np.append(0.5 * ((near + 1.0) ** power + np.abs(near - 1.0) ** power) - near**power, series)
+
+
+LEAST_HURST, MOST_HURST = 0.001, 0.999  # the range in which H is fitted
 BROWNIAN, FRACTIONAL, SUB_FRACTIONAL = BrownianNoise(), FractionalNoise(), SubFractionalNoise()
 
 # Each model's noises, by the suffix of their fields.

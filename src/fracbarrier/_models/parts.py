@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.records import Value
+from fracbarrier._fields.records import Value
 from fracbarrier._market.curves import Curve
 
 

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fracbarrier._contracts.contracts import Barrier
-from fracbarrier._kernels.types import Floats
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import SubMixedFractional
 from fracbarrier._models.parts import Jumps
+from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.api import Price, price
 
 CAVEAT = (

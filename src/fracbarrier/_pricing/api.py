@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.display import Displayed
-from fracbarrier._base.errors import AccuracyWarning, InputError, at_index, raise_first
-from fracbarrier._base.trades import Trades
 from fracbarrier._contracts.contracts import Contract
-from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.types import Floats
+from fracbarrier._engines.choice import is_exact
+from fracbarrier._engines.closed_form.direct import Direct, price_directly
+from fracbarrier._fields.catalogue import ENGINES, FIELDS
+from fracbarrier._fields.display import Displayed
+from fracbarrier._fields.errors import AccuracyWarning, InputError, at_index, raise_first
+from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import Model
 from fracbarrier._models.parts import Counterparty, Hedging
-from fracbarrier._pricing.direct import price_directly
 from fracbarrier._pricing.evaluate import Run, evaluate
 from fracbarrier._pricing.outcome import Outcome
 
@@ -59,25 +58,20 @@ def price(
     values = gather(contract, model, market, counterparty, hedging, engine, tolerance)
     seed = checked_seed(seed)
     direct = price_directly(values)
-    if direct is not None and not direct[2]:
-        out, shape, _ = direct
-        if not shape:
-            return Price(out.item(0), out.item(1), "closed-form")
-        return Price(out[0].reshape(shape), out[1].reshape(shape), np.broadcast_to("closed-form", shape))
+    if direct and direct.complete:
+        return Price(*direct.results())
     trades, shape = Trades.broadcast(values)
-    outcome = completed(trades, direct and direct[0], lambda rest: evaluate(rest, Run(seed)))
+    outcome = completed(trades, direct, lambda rest: evaluate(rest, Run(seed)))
     return Price(**price_fields(trades, outcome, shape))
 
 
-def completed(
-    trades: Trades, direct: Floats | None, general: Callable[[Trades], Outcome], extra: tuple[str, ...] = ()
-) -> Outcome:
+def completed(trades: Trades, direct: Direct | None, general: Callable[[Trades], Outcome]) -> Outcome:
     """The outcome of all trades, by the general route for those that the direct one left."""
     if direct is None:
         return general(trades)
-    closed_form = np.full(trades.size, NAMES.index("closed-form"), np.int8)
-    outcome = Outcome(direct[0], direct[1], closed_form, np.zeros(trades.size, np.int64))
-    outcome.extra.update(zip(extra, direct[2:], strict=True))
+    columns = {name: column for name, column in direct.prices._asdict().items() if column.size == trades.size}
+    engines = np.full(trades.size, ENGINES.index(direct.engine), np.int8)
+    outcome = Outcome(columns.pop("value"), columns.pop("error"), engines, extra=columns)
     left = np.flatnonzero(np.isnan(outcome.value))
     if left.size:
         outcome.put(left, general(trades.take(left)))
@@ -128,26 +122,25 @@ def shaped(column: Any, shape: tuple[int, ...]) -> Any:
 
 def price_fields(trades: Trades, outcome: Outcome, shape: tuple[int, ...]) -> dict[str, Any]:
     """The fields of a `Price`. Raises the first error, and gives any warnings."""
-    raise_first(outcome.remarks, shape)
+    raise_first(outcome.diagnostics, shape)
     said: dict[object, str] = {}
-    for remark in outcome.remarks:
-        others = f" (and {remark.rows.size - 1:,} more)" if remark.rows.size > 1 else ""
-        kind = remark.text if isinstance(remark.text, str) else remark.text.__code__
+    for diagnostic in outcome.diagnostics:
+        others = f" (and {diagnostic.rows.size - 1:,} more)" if diagnostic.rows.size > 1 else ""
+        kind = diagnostic.kind
         if kind not in said:
-            said[kind] = at_index(int(remark.rows[0]), shape) + remark.say(0) + others
-            if remark.level == "warning":
+            said[kind] = at_index(int(diagnostic.rows[0]), shape) + diagnostic.message(0) + others
+            if diagnostic.level == "warning":
                 warnings.warn(said[kind], AccuracyWarning, stacklevel=3)
     codes = outcome.engine
     uniform = bool(shape) and codes.size > 0 and (codes == codes[0]).all()
+    used = np.broadcast_to(ENGINES[codes[0]], shape) if uniform else shaped(np.take(ENGINES, codes), shape)
     credit = {
         name: outcome.extra[name] for name in ("default_free", "credit_adjustment") if name in outcome.extra
     }
     return {
         "value": shaped(outcome.value, shape),
-        "error": None if trades.get("engine") == "published" else shaped(outcome.error, shape),
-        "engine_used": np.broadcast_to(NAMES[codes[0]], shape)
-        if uniform
-        else shaped(np.take(NAMES, codes), shape),
+        "error": shaped(outcome.error, shape) if is_exact(trades.get("engine")) else None,
+        "engine_used": used,
         **{name: shaped(column, shape) for name, column in credit.items()},
         "message": "; ".join(said.values()),
     }

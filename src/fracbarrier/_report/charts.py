@@ -52,35 +52,21 @@ def chart_of(ladder: Ladder) -> Chart:
         return round(float(np.interp(value, [ticks[0], ticks[-1]], [BOTTOM, TOP])), 1)
 
     def level(move: float) -> str:
-        return (
-            f"{spot * (1.0 + move):,.5g}"
-            if spot and spot < 1e4
-            else f"{spot * (1.0 + move):,.0f}"
-            if spot
-            else ""
-        )
+        return f"{spot * (1.0 + move):{',.5g' if spot < 1e4 else ',.0f'}}" if spot else ""
 
     drawn = np.isfinite(values)  # a point without a price breaks the line
     pens = np.where(np.append(False, drawn[:-1]), "L", "M")
+    across = [move for move in _ticks(moves[0], moves[-1], 9) if abs(move) <= moves[-1] + 1e-9]
+    if few := len(ladder.barriers) <= _MOST_LINES:
+        labels = {(x(move), inward): level(move) or f"{move:+.1%}" for move, inward in ladder.barriers}
+    else:
+        labels = dict.fromkeys(sorted((round(x(move)), inward) for move, inward in ladder.barriers), "")
     return Chart(
         ladder,
-        "".join(f"{pens[k]}{x(moves[k])} {y(values[k])}" for k in np.flatnonzero(drawn)),
-        [
-            (x(move), f"{100 * move:+.3g}%" if move else "today", level(move))
-            for move in _ticks(moves[0], moves[-1], 9)
-            if abs(move) <= moves[-1] + 1e-9
-        ],
-        [(y(tick), _short(tick, ticks[1] - ticks[0])) for tick in ticks],
-        list(
-            {
-                (x(m), inward): (x(m), inward, level(m) or f"{m:+.1%}") for m, inward in ladder.barriers
-            }.values()
-        )
-        if len(ladder.barriers) <= _MOST_LINES
-        else [
-            (at, inward, "")
-            for at, inward in sorted({(round(x(m)), inward) for m, inward in ladder.barriers})
-        ],
-        TOP if len(ladder.barriers) <= _MOST_LINES else BOTTOM - 10,
-        (x(0.0), y(values[np.abs(moves).argmin()])),
+        path="".join(f"{pens[k]}{x(moves[k])} {y(values[k])}" for k in np.flatnonzero(drawn)),
+        across=[(x(move), f"{100 * move:+.3g}%" if move else "today", level(move)) for move in across],
+        up=[(y(tick), _short(tick, ticks[1] - ticks[0])) for tick in ticks],
+        marks=[(at, inward, label) for (at, inward), label in labels.items()],
+        mark_top=TOP if few else BOTTOM - 10,
+        today=(x(0.0), y(values[np.abs(moves).argmin()])),
     )

@@ -6,25 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fracbarrier._base.trades import Trades
 from fracbarrier._books.book import Book
-from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.types import Floats, Ints, Mask
-from fracbarrier._pricing.evaluate import Run, reduce, revalue
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Floats, Ints, Mask
+from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import Outcome
-from fracbarrier._risk.bumps import total_variance
+from fracbarrier._pricing.routing import costs_of, reduce
 from fracbarrier._risk.scenarios import Axis, over_grid
 
-# Rough costs of a price by each engine, and of all the ladders, in one unit. They set the number of points.
-_COSTS = {
-    "closed-form": 1,
-    "integral": 100,
-    "quadrature": 1e3,
-    "pde": 3e4,
-    "monte-carlo": 2e5,
-    "published": 1e2,
-}
-_BUDGET = 2e7
+_BUDGET = 2e7  # microseconds for all the ladders, which sets their number of points
 _FEW_BARRIERS = 12  # so many get points of their own, which keeps their corners sharp
 
 
@@ -82,11 +72,11 @@ def levels_of(book: Book, outcome: Outcome) -> Levels:
     for rows, trades in batches_among(book, np.flatnonzero(outcome.priced)):
         settled = reduce(trades)[0]
         problem, terms = settled.problem, settled.problem.terms
-        ends = np.array([terms.lower, terms.upper]) * problem.spot / problem.start
+        ends = np.array([terms.lower, terms.upper]) * problem.market.spot / problem.start
         found[:, rows] = (
             trades.floats("spot"),
             *np.where((ends > 0) & (ends < np.inf), ends, np.nan),
-            np.sqrt(total_variance(problem)),
+            np.sqrt(problem.total_variance()),
         )
         touching[rows] = settled.touching
     spot, lower, upper, deviation = found
@@ -106,7 +96,7 @@ def ladders(book: Book, outcome: Outcome, levels: Levels, most: int, run: Run) -
         pl.col("gross").rank("ordinal", descending=True).over("currency"), maintain_order=True
     )
     chosen = chosen.head(most).sort("currency", "underlying", nulls_last=True)
-    cost = np.array([_COSTS[name] for name in NAMES])[outcome.engine[outcome.priced]].sum()
+    cost = sum(costs_of(batch.trades).sum() for batch in book.batches)
     steps = int(np.clip(_BUDGET / max(cost, 1.0) // 2, 4, 30))
     knock_in = book.labels["type"].str.contains("-in$|one-touch").fill_null(False).to_numpy()
     found = []

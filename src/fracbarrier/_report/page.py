@@ -12,9 +12,9 @@ import polars as pl
 from jinja2 import Environment, StrictUndefined
 
 import fracbarrier
-from fracbarrier._base.display import cell
 from fracbarrier._books.book import Book
 from fracbarrier._books.results import result_columns, summed, totals
+from fracbarrier._fields.display import cell
 from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._report import charts
@@ -85,7 +85,7 @@ def _models(book: Book, trades: pl.DataFrame, levels: Levels, most: int, run: Ru
     found = price_among(book, rows, lambda _, part: by_model(part, share, quick=True))
     table = chosen.with_columns(
         *(pl.Series(name, found.column(name)[rows], nan_to_null=True) for name in COLUMNS),
-        note=book.verdicts(found.remarks)[1].gather(rows),
+        note=book.statuses(found.diagnostics)[1].gather(rows),
     )
     # A price that is all error has no meaningful share.
     table = table.with_columns(

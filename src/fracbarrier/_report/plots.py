@@ -8,11 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracbarrier._files.atomic import replacing
-from fracbarrier._kernels.types import Floats
+from fracbarrier._files.atomic import Inputs, replacing
+from fracbarrier._numerics.types import Floats
 from fracbarrier._risk.scenarios import Axis
 
 _MOST_LINES = 10  # a second axis with more steps is drawn as a map
+
+
+def save(figure: Figure, path: Path, inputs: Inputs) -> None:
+    with replacing(path, inputs) as target:
+        figure.savefig(target, format=path.suffix[1:].lower(), dpi=130)
 
 
 def _places(plot: Axes, axis: Axis, side: str) -> Floats:
@@ -52,12 +57,7 @@ def _panel(plot: Axes, axes: Sequence[Axis], values: Floats, measure: str) -> No
 
 
 def plot_scenarios(
-    axes: Sequence[Axis],
-    values: Floats,
-    names: Sequence[str],
-    measure: str,
-    path: Path,
-    inputs: Sequence[Path],
+    axes: Sequence[Axis], values: Floats, names: Sequence[str], measure: str, path: Path, inputs: Inputs
 ) -> None:
     """One panel for each name, whose row of `values` runs over the grid of one or two axes."""
     across = min(len(names), 2 if len(names) < 5 else 3)
@@ -68,5 +68,4 @@ def plot_scenarios(
             plot = figure.add_subplot(down, across, k + 1)
             plot.set_title(name[:60], loc="left")
             _panel(plot, axes, row, measure)
-        with replacing(path, inputs) as target:
-            figure.savefig(target, format=path.suffix[1:].lower(), dpi=130)
+        save(figure, path, inputs)

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracbarrier._files.atomic import replacing
-from fracbarrier._kernels.types import Floats
+from fracbarrier._numerics.types import Floats
+from fracbarrier._report.plots import save
 
 _SHOWN = 8  # paths
 _POINTS = 4_000  # that a line is thinned to
@@ -23,8 +23,7 @@ def _panels(count: int, title: str, path: Path, inputs: Sequence[Path | None]) -
     yield plots
     for plot in plots:
         plot.spines[["top", "right"]].set_visible(False)
-    with replacing(path, inputs) as target:
-        figure.savefig(target, format=path.suffix[1:].lower(), dpi=130)
+    save(figure, path, inputs)
 
 
 def plot_paths(

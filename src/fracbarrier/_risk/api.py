@@ -4,21 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.trades import Trades
 from fracbarrier._contracts.contracts import Contract
+from fracbarrier._engines.closed_form.direct import price_directly
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import Model
 from fracbarrier._models.parts import Counterparty, Hedging
 from fracbarrier._pricing.api import Price, checked_seed, completed, gather, price_fields, shaped
-from fracbarrier._pricing.direct import price_directly
 from fracbarrier._pricing.evaluate import Run
 from fracbarrier._risk.greeks import GREEKS, has_input, sensitivity_fields, with_greeks
-
-_DIRECT = ("delta", "gamma", "rho", "vega", "theta")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,19 +59,15 @@ def greeks(
     single = isinstance(sensitivity, str) or not isinstance(sensitivity, Iterable)
     extra = sensitivity_fields([str(sensitivity)] if single else sensitivity)
     direct = None if extra else price_directly(values, greeks=True)
-    if direct is not None and not direct[2]:
-        out, shape, _ = direct
-        value, error, *rest = out.reshape(len(out), *shape) if shape else out.ravel().tolist()
-        used = np.broadcast_to("closed-form", shape) if shape else "closed-form"
-        slopes: dict[str, Any] = dict(zip(_DIRECT, rest, strict=True))
-        return Greeks(value, error, used, **slopes)
+    if direct and direct.complete:
+        return Greeks(*direct.results(), **{name: direct.shaped(name) for name in direct.prices._fields[2:]})
     trades, shape = Trades.broadcast(values)
     for name in extra:
         if not has_input(trades, name):
             raise InputError(
                 f"sensitivity is {name!r}, but this trade's model has no such input. Add it, or remove it"
             )
-    outcome = completed(trades, direct and direct[0], lambda rest: with_greeks(rest, run, extra), _DIRECT)
+    outcome = completed(trades, direct, lambda rest: with_greeks(rest, run, extra))
     found = {name: shaped(outcome.extra[name], shape) for name in GREEKS if has_input(trades, name)}
     further = {name: shaped(outcome.extra[f"d_{name}"], shape) for name in extra}
     return Greeks(**price_fields(trades, outcome, shape), **found, sensitivity=further)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracbarrier._base.catalogue import FIELDS
-from fracbarrier._base.errors import Remark
-from fracbarrier._base.trades import Trades, failed_rows
-from fracbarrier._engines.choice import EXACT, able
-from fracbarrier._kernels.types import Floats, Ints
-from fracbarrier._models.problem import Problem
+from fracbarrier._engines.choice import able, engine_named, exact_engines, is_exact
+from fracbarrier._fields.catalogue import ENGINES, FIELDS
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._models.rules import unused_fields
-from fracbarrier._pricing.evaluate import Run, faults, reduce, revalue
+from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import Outcome
-from fracbarrier._risk.bumps import total_variance
+from fracbarrier._pricing.routing import faults, reduce
+from fracbarrier._problem.problem import Problem
 
 VIEWS = ("black_scholes", "published", "markov", "pathwise")
 COLUMNS = (
@@ -27,9 +27,9 @@ _WIDER = 10.0
 _SIMULATION_SLACK = 5.0 / 3.0  # three standard errors are passed by chance in a large book, and five are not
 
 
-def _valid(trades: Trades) -> tuple[Ints, list[Remark]]:
-    remarks = faults(trades)
-    return np.flatnonzero(~failed_rows(remarks, trades.size)), remarks
+def _valid(trades: Trades) -> tuple[Ints, list[Diagnostic]]:
+    diagnostics = faults(trades)
+    return np.flatnonzero(~failed_rows(diagnostics, trades.size)), diagnostics
 
 
 def black_scholes_twin(trades: Trades) -> Trades:
@@ -40,15 +40,15 @@ def black_scholes_twin(trades: Trades) -> Trades:
     """
     years = np.maximum(trades.floats("expiry"), 1e-9)
     problem = Problem.of(trades.replace({"expiry": years, "dynamics": None}))
-    variance = total_variance(problem)
+    variance = problem.total_variance()
     changes: dict[str, object] = dict.fromkeys(
         [*unused_fields("black-scholes"), *_PARTS_LEFT_OUT, "model", "age", "dynamics", "engine"]
     )
     changes["sigma"] = np.sqrt(variance / years)
     if trades.get("short_rate.model") == "vasicek":
-        changes["rate"] = problem.discount(years) / years
+        changes["rate"] = problem.integrated_rate(years) / years
     if problem.credit:
-        own, shared = problem.credit_moments(years)
+        own, shared = problem.clock.credit_moments(years)
         changes["counterparty.sigma"] = np.sqrt(own / years)
         changes["counterparty.correlation"] = (shared / np.sqrt(own * variance + 1e-300)).clip(-1.0, 1.0)
     return trades.replace(changes)
@@ -60,7 +60,8 @@ def _slack(trades: Trades, quick: bool = False) -> Floats:
     That is so for contracts that pay only cash, and for continuous barriers on rough paths with memory.
     """
     problem = reduce(trades)[0].problem
-    rough = problem.terms.schedule.continuous & (problem.onset < 1.0) & problem.pathwise
+    rough = trades.get("dynamics") == "pathwise" and problem.clock.least_power < 1.0
+    rough &= problem.terms.schedule.continuous
     return np.where(rough | (problem.terms.asset == 0) | quick, _WIDER, 1.0)
 
 
@@ -71,14 +72,14 @@ def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
     serves their own dynamics. `quick` widens the pathwise price's default tolerance for all trades.
     """
     outcome = Outcome.blank(trades.size)
-    rows, outcome.remarks = _valid(trades)
+    rows, outcome.diagnostics = _valid(trades)
     part, views = trades.take(rows), {}
     run.progress(trades.size - rows.size)
     if not rows.size:
         return outcome
     twin, asked = black_scholes_twin(part), part.get("engine")
     for dynamics in ("markov", "pathwise"):
-        own = dynamics == part.get("dynamics") and asked != "published"
+        own = dynamics == part.get("dynamics") and is_exact(asked)
         views[dynamics] = part.replace({"dynamics": dynamics, "engine": asked if own else None})
     views |= {"black_scholes": twin, "published": part.replace({"dynamics": None, "engine": "published"})}
     runs = dict.fromkeys(VIEWS, run.weighted(1.0 / len(VIEWS)))
@@ -87,7 +88,9 @@ def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
     )
     found = {name: revalue(views[name], runs[name]) for name in VIEWS}
     exact = found["markov"]
-    merged = replace(exact, remarks=list(exact.remarks), extra={"black_scholes_sigma": twin.floats("sigma")})
+    merged = replace(
+        exact, diagnostics=list(exact.diagnostics), extra={"black_scholes_sigma": twin.floats("sigma")}
+    )
     for name, view in found.items():
         merged.extra |= {
             name: view.value,
@@ -96,74 +99,77 @@ def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
         }
         merged.extra[f"{name}_engine"] = np.where(view.priced, view.engine, np.nan)
         if name != "markov":
-            merged.remarks += [_about(name, remark) for remark in view.remarks if remark.level != "note"]
+            merged.diagnostics += [
+                _about(name, diagnostic) for diagnostic in view.diagnostics if diagnostic.level != "note"
+            ]
     outcome.put(rows, merged)
     return outcome
 
 
-def _about(view: str, remark: Remark) -> Remark:
+def _about(view: str, diagnostic: Diagnostic) -> Diagnostic:
     """A view's refusal is a note on the trade, and a missed tolerance is still a warning."""
-    if remark.level == "error":
-        return Remark("note", remark.rows, lambda k: f"no {view} price: {remark.say(k).partition('. ')[0]}")
-    return Remark(remark.level, remark.rows, lambda k: f"{view}: {remark.say(k)}")
+    if diagnostic.level == "error":
+        return Diagnostic(
+            "note", diagnostic.rows, lambda k: f"no {view} price: {diagnostic.message(k).partition('. ')[0]}"
+        )
+    return Diagnostic(diagnostic.level, diagnostic.rows, lambda k: f"{view}: {diagnostic.message(k)}")
 
 
 def by_engine(trades: Trades, run: Run) -> Outcome:
     """The most accurate outcome, with columns `<engine>`, `<engine>_error` and `<engine>_agrees` (1 or 0).
 
-    Two engines disagree if their values are further apart than their errors allow. That is an error remark
-    on the trade, whose numbers are kept.
+    Two engines disagree if their values are further apart than their errors allow. That is an error
+    diagnostic on the trade, whose numbers are kept.
     """
     trades = trades.replace({"engine": None})
     outcome = revalue(trades, Run(run.seed))
     rows = np.flatnonzero(outcome.priced)
-    values, errors = np.full((2, len(EXACT), trades.size), np.nan)
-    values[outcome.engine[rows], rows], errors[outcome.engine[rows], rows] = (
-        outcome.value[rows],
-        outcome.error[rows],
-    )
+    values, errors = np.full((2, len(ENGINES), trades.size), np.nan)
+    own = outcome.engine[rows], rows
+    values[own], errors[own] = outcome.value[rows], outcome.error[rows]
     if rows.size:
         settled, features = reduce(trades.take(rows))
         still_open = ~settled.decided & (settled.problem.expiry > 0)
-        for code, name in enumerate(EXACT):
-            kinds = [kind for kind in np.unique(features).tolist() if name in able(kind)]
-            some = rows[np.isin(features, kinds) & still_open & (outcome.engine[rows] != code)]
+        for engine in (engines := exact_engines()):
+            name, code, covered = engine.name, ENGINES.index(engine.name), np.zeros(rows.size, bool)
+            for group, kind in features.kinds():
+                covered[group] = name in able(kind)
+            some = rows[covered & still_open & (outcome.engine[rows] != code)]
             part = trades.take(some).replace({"engine": name})
             found = revalue(
-                part, Run(run.seed, slack=_slack(part) if name == "monte-carlo" and some.size else None)
+                part, Run(run.seed, slack=_slack(part) if engine.statistical and some.size else None)
             )
             values[code, some], errors[code, some] = found.value, found.error
-            outcome.remarks += [_about(name, r).within(some) for r in found.remarks if r.level != "note"]
-            run.progress(trades.size / len(EXACT))
+            outcome.diagnostics += [
+                _about(name, r).within(some) for r in found.diagnostics if r.level != "note"
+            ]
+            run.progress(trades.size / len(engines))
     best = np.where(np.isnan(errors), np.inf, errors).argmin(axis=0)[rows]
-    outcome.value[rows], outcome.error[rows], outcome.engine[rows] = (
-        values[best, rows],
-        errors[best, rows],
-        best,
-    )
-    outcome.remarks += _disagreements(trades, values, errors, outcome)
-    outcome.remarks += trades.remark(
+    outcome.value[rows], outcome.error[rows] = values[best, rows], errors[best, rows]
+    outcome.engine[rows] = best
+    outcome.diagnostics += _disagreements(trades, values, errors, outcome)
+    outcome.diagnostics += trades.diagnose(
         np.isfinite(values).sum(axis=0) == 1, "no other engine prices this trade", "note"
     )
     return outcome
 
 
-def _disagreements(trades: Trades, values: Floats, errors: Floats, outcome: Outcome) -> list[Remark]:
+def _disagreements(trades: Trades, values: Floats, errors: Floats, outcome: Outcome) -> list[Diagnostic]:
     """Fills the engines' columns. Of two that disagree, the one with the larger error is marked."""
-    room = errors * np.where(np.array(EXACT) == "monte-carlo", _SIMULATION_SLACK, 1.0)[:, None]
+    room = errors * [[_SIMULATION_SLACK if engine_named(name).statistical else 1.0] for name in ENGINES]
     gaps, allowed = np.abs(values[:, None] - values), room[:, None] + room
     clashes = (gaps > allowed) & (errors[:, None] >= errors)
-    remarks: list[Remark] = []
-    for code, name in enumerate(EXACT):
+    diagnostics: list[Diagnostic] = []
+    for code, name in enumerate(ENGINES):
         outcome.extra |= {name: values[code], f"{name}_error": errors[code]}
         outcome.extra[f"{name}_agrees"] = np.where(np.isnan(values[code]), np.nan, ~clashes[code].any(axis=0))
 
         def text(row: int, code: int = code) -> str:
             other = int(clashes[code, :, row].argmax())
             return (
-                f"{EXACT[code]} disagrees with {EXACT[other]} by {gaps[code, other, row]:.2g}, where their "
-                f"errors allow {allowed[code, other, row]:.2g}"
+                f"{ENGINES[code]} disagrees with {ENGINES[other]} by {gaps[code, other, row]:.2g}, where "
+                f"their errors allow {allowed[code, other, row]:.2g}"
             )
 
-        remarks += trades.remark(clashes[code].any(axis=0), text)
-    return remarks
+        diagnostics += trades.diagnose(clashes[code].any(axis=0), text)
+    return diagnostics

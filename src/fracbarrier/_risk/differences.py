@@ -12,31 +12,20 @@ from itertools import product
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.trades import Trades
-from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.types import Floats, Ints, Mask
-from fracbarrier._pricing.direct import DAY
-from fracbarrier._pricing.evaluate import Run, reduce, revalue, routes
+from fracbarrier._engines.base import Bumps
+from fracbarrier._engines.choice import engine_named, is_exact
+from fracbarrier._fields.catalogue import DAY, ENGINES
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Floats, Ints, Mask
+from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
-from fracbarrier._risk.bumps import bumped, held, is_curve, scale
+from fracbarrier._pricing.routing import reduce, routes
+from fracbarrier._problem.bumps import bumped, held, is_curve, scale
 
 TIME = "time"  # in place of a field: the change over a day
 
-# Steps, as shares of a field's scale: for the spot, which is differenced twice, and for the others.
-_SHARES = {
-    "closed-form": (4e-3, 3e-5),
-    "integral": (4e-3, 5e-4),
-    "quadrature": (2e-2, 5e-4),
-    "pde": (2e-2, 1e-3),
-    "monte-carlo": (0.15, 5e-2),
-    "published": (1e-2, 2e-4),
-}
-_SHARE_TABLE = np.array([_SHARES[name] for name in NAMES])
-_THREE_POINTS = (NAMES.index("integral"), NAMES.index("monte-carlo"))  # in the spot; the others take five
-# The relative error of a price whose effort is frozen, in the engines where more digits are cheap.
-_RELATIVE = np.array([{"integral": 1e-5, "quadrature": 2e-7}.get(name, np.nan) for name in NAMES])
-_ATTEMPTS = 14
+_ATTEMPTS = 14  # at fitting a stencil, each with a quarter of the last step
 
 
 @dataclass(frozen=True)
@@ -58,8 +47,8 @@ def _weights(points: tuple[int, ...]) -> Floats:
     return np.array([inverse[1], 2.0 * inverse[2] if len(points) > 2 else np.full(2, np.nan)])
 
 
-def _shapes(field: str, engine: int, centred: bool) -> list[tuple[int, ...]]:
-    reach = 2 if field == "spot" and engine not in _THREE_POINTS else 1
+def _shapes(field: str, bumps: Bumps, centred: bool) -> list[tuple[int, ...]]:
+    reach = bumps.spot_points // 2 if field == "spot" else 1
     ahead = tuple(range(1, 2 * reach + 1 + (not centred or field == "spot")))
     return [(*range(1, reach + 1), *range(-reach, 0)), ahead, tuple(-offset for offset in ahead)]
 
@@ -92,20 +81,19 @@ def _plan(
     trades: Trades, own: Ints, decided: Mask, field: str, scales: Floats, wanted: Mask
 ) -> Iterator[_Stencil]:
     asked, expected, pending = trades.get("engine"), own.copy(), wanted.copy()
-    choices = (asked,) if asked in ("auto", "published") else (asked, "auto")
+    choices = (asked, "auto") if asked != "auto" and is_exact(asked) else (asked,)
     shrunk = np.ones(trades.size)
     for _ in range(_ATTEMPTS):
         before = expected.copy()
         for engine, code, centred in product(choices, np.unique(expected[pending]).tolist(), (True, False)):
-            for offsets in _shapes(field, code, centred):
-                rows = np.flatnonzero(
-                    pending & (before == code) & (expected == code) & ((own == code) == centred)
-                )
+            bumps = engine_named(ENGINES[code]).bumps
+            share = bumps.spot if field == "spot" else bumps.other
+            for offsets in _shapes(field, bumps, centred):
+                alike = (before == code) & (expected == code) & ((own == code) == centred)
+                rows = np.flatnonzero(pending & alike)
                 if not rows.size:
                     break
-                step = np.exp2(
-                    np.round(np.log2(_SHARE_TABLE[code, int(field != "spot")] * (scales * shrunk)[rows]))
-                )
+                step = np.exp2(np.round(np.log2(share * (scales * shrunk)[rows])))
                 part = trades.take(rows).replace({"engine": engine})
                 found = _engines_at(part, decided[rows], field, step, offsets)
                 expected[rows] = np.where(found == NO_ENGINE, code, found)
@@ -118,15 +106,15 @@ def _plan(
 
 
 def _values(
-    trades: Trades, stencils: list[_Stencil], likes: list[Outcome], run: Run, share: float
+    trades: Trades, stencils: list[_Stencil], anchors: list[Outcome], run: Run, share: float
 ) -> list[Outcome]:
     """The outcomes at all points of stencils with one engine, as one batch, so that they can share work."""
     copies = [np.tile(np.arange(s.rows.size), len(s.offsets)) for s in stencils]
     rows = np.concatenate([s.rows[copy] for s, copy in zip(stencils, copies, strict=True)])
     places = np.split(np.arange(rows.size), np.cumsum([copy.size for copy in copies])[:-1])
-    like, shifts = Outcome.blank(rows.size), {s.field: np.zeros(rows.size) for s in stencils}
-    for stencil, own, copy, place in zip(stencils, likes, copies, places, strict=True):
-        like.put(place, own.take(copy))
+    anchor, shifts = Outcome.blank(rows.size), {s.field: np.zeros(rows.size) for s in stencils}
+    for stencil, own, copy, place in zip(stencils, anchors, copies, places, strict=True):
+        anchor.put(place, own.take(copy))
         shifts[stencil.field][place] = np.outer(stencil.offsets, stencil.step).ravel()
     stack, elapsed = trades.take(rows).replace({"engine": stencils[0].engine}), shifts.pop(TIME, None)
     batches = [(np.arange(rows.size), stack)]
@@ -134,7 +122,7 @@ def _values(
         batches = [
             (old[new], moved) for old, batch in batches for new, moved in _moved(batch, field, shift[old])
         ]
-    frozen = replace(run.weighted(share / rows.size), like=like, elapsed=elapsed)
+    frozen = replace(run.weighted(share / rows.size), frozen=anchor, elapsed=elapsed)
     outcome = Outcome.blank(rows.size)
     for some, batch in batches:
         outcome.put(some, revalue(batch, frozen.take(some)))
@@ -143,17 +131,16 @@ def _values(
 
 def sharper(trades: Trades, outcome: Outcome) -> tuple[Mask, Floats]:
     """The values so small that the default tolerance leaves too few digits, and a tolerance for them."""
-    wanted = _RELATIVE[outcome.engine] * np.maximum(outcome.value, 1e-6 * trades.floats("spot", 1.0))
+    relative = outcome.of_engines(lambda engine: engine.bumps.relative_error)
+    wanted = relative * np.maximum(outcome.value, 1e-6 * trades.floats("spot", 1.0))
     # A value within its own error of 0 may well be worthless, and has no digits to find.
     return (outcome.error > wanted) & (outcome.value > outcome.error) & ("tolerance" not in trades), wanted
 
 
 def _anchor(trades: Trades, stencil: _Stencil, run: Run) -> Outcome:
-    """A fresh price at a stencil's first point, whose effort the others then share."""
-    outcome, part = (
-        Outcome.blank(stencil.rows.size),
-        trades.take(stencil.rows).replace({"engine": stencil.engine}),
-    )
+    """A fresh price at a stencil's first point, whose resolution the others then share."""
+    part = trades.take(stencil.rows).replace({"engine": stencil.engine})
+    outcome = Outcome.blank(part.size)
     for rows, moved in _moved(part, stencil.field, stencil.offsets[0] * stencil.step):
         first = revalue(moved, Run(run.seed))
         coarse, wanted = sharper(moved, first)
@@ -188,8 +175,8 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
         groups.setdefault((s.engine, s.field if apart else ""), []).append(s)
     found = {field: np.full((2, trades.size), np.nan) for field in wanted}
     for group in groups.values():
-        likes = [base.take(s.rows) if s.centred else _anchor(trades, s, run) for s in group]
-        for s, outcome in zip(group, _values(trades, group, likes, run, 1.0 / len(groups)), strict=True):
+        anchors = [base.take(s.rows) if s.centred else _anchor(trades, s, run) for s in group]
+        for s, outcome in zip(group, _values(trades, group, anchors, run, 1.0 / len(groups)), strict=True):
             found[s.field][:, s.rows] = _derivatives(s, base.take(s.rows), outcome)
     run.progress(float(not groups))
     return found

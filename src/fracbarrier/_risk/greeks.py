@@ -2,24 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from fracbarrier._base.catalogue import FIELDS, SECTIONS
-from fracbarrier._base.errors import InputError
-from fracbarrier._base.fields import Number, suggestion
-from fracbarrier._base.trades import Trades
-from fracbarrier._engines.choice import NAMES
-from fracbarrier._kernels.types import Ints, Mask
+from fracbarrier._fields.catalogue import DAY, FIELDS
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Number, squeeze, suggestion
+from fracbarrier._fields.trades import Trades
 from fracbarrier._models.rules import unused_fields
-from fracbarrier._pricing.direct import DAY
-from fracbarrier._pricing.evaluate import Run, evaluate, reduce, revalue
+from fracbarrier._numerics.types import Ints, Mask
+from fracbarrier._pricing.evaluate import Run, evaluate, revalue
 from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._pricing.routing import reduce
 from fracbarrier._pricing.settle import value_at_expiry
-from fracbarrier._risk.bumps import held
+from fracbarrier._problem.bumps import held
 from fracbarrier._risk.differences import TIME, differences, sharper
-from fracbarrier._risk.slopes import chain
 
 GREEKS = ("delta", "gamma", "rho", "vega", "vega_h", "hurst_risk", "theta")
 _FIELD_OF = {"rho": "rate", "vega": "sigma", "vega_h": "sigma_h", "hurst_risk": "hurst"}
@@ -27,14 +24,9 @@ SENSITIVE = (
     "dividend_yield",
     "sigma_h2",
     "hurst2",
-    *(
-        field.name
-        for section in ("Jumps", "Short rate", "Counterparty", "Hedging")
-        for field in SECTIONS[section]
-        if isinstance(field, Number)
-    ),
+    *(name for name, field in FIELDS.items() if "." in name and isinstance(field, Number)),
 )
-_BY_FLAG = {FIELDS[name].flag[2:]: name for name in SENSITIVE}
+_BY_KEY = {squeeze(name): name for name in SENSITIVE}
 _COVERED = {"spot": "delta", **{field: greek for greek, field in _FIELD_OF.items()}}
 _BLOCK = 2_048  # trades whose bumped copies make one batch
 _PRICE_SHARE = 0.2  # of the progress
@@ -46,13 +38,13 @@ def sensitivity_fields(names: Iterable[str]) -> tuple[str, ...]:
     for name in names:
         if isinstance(name, str) and name in _COVERED:
             raise InputError(f"sensitivity is {name!r}, which the Greeks give as {_COVERED[name]}. Remove it")
-        if not isinstance(name, str) or _BY_FLAG.get(name, name) not in SENSITIVE:
+        if not isinstance(name, str) or squeeze(name) not in _BY_KEY:
             raise InputError(
                 f"sensitivity is {name!r:.60}, but must be dividend_yield, sigma_h2, hurst2, or a number "
                 "of jumps, short_rate, counterparty or hedging, such as jumps.size."
                 + suggestion(str(name), SENSITIVE)
             )
-        fields.append(_BY_FLAG.get(name, name))
+        fields.append(_BY_KEY[squeeze(name)])
     return tuple(dict.fromkeys(fields))
 
 
@@ -72,26 +64,22 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
     fields = {**_FIELD_OF, **{f"d_{field}": field for field in sensitivity_fields(extra)}}
     present = {column: field for column, field in fields.items() if has_input(trades, field)}
     # A bond need not give a spot or a volatility, and does not depend on them.
-    given = {
-        column: field
-        for column, field in {"delta": "spot", **present}.items()
-        if held(trades, field) is not None
-    }
+    inputs = {"delta": "spot", **present}
+    given = {column: field for column, field in inputs.items() if held(trades, field) is not None}
 
     outcome = evaluate(
-        trades, replace(run.weighted(_PRICE_SHARE), slopes=True, chain=partial(chain, [*given.items()]))
+        trades, replace(run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=tuple(given.items()))
     )
     for column in (*GREEKS, *fields):
-        outcome.extra[column] = (
-            outcome.extra.pop(column) if column in outcome.extra else outcome.value * np.nan
-        )
+        outcome.column(column)
+        outcome.extra[column] = outcome.extra.pop(column)  # in this order
     for column in {"delta", *present} - given.keys():
         outcome.extra[column][outcome.priced] = 0.0
     if "delta" not in given:
         outcome.extra["gamma"][outcome.priced] = 0.0
     if outcome.priced.any():
         _at_expiry(trades, outcome)
-        _closed_theta(trades, outcome)
+        _plain_theta(trades, outcome)
     names = ["delta", "gamma", *present, "theta"]
     rows = np.flatnonzero(_lacks(outcome, names))
     run.progress((1.0 - _PRICE_SHARE) * (trades.size - rows.size))
@@ -103,7 +91,7 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
         text = (
             f"{column} is empty: the trade has no price at nearby inputs. Move it off the edge of their range"
         )
-        outcome.remarks += trades.remark(lost, text, "warning")
+        outcome.diagnostics += trades.diagnose(lost, text, "warning")
     return outcome
 
 
@@ -120,16 +108,16 @@ def _at_expiry(trades: Trades, outcome: Outcome) -> None:
     if rows.size:
         problem = reduce(trades.take(rows))[0].problem
         in_assets = replace(problem, terms=replace(problem.terms, cash=np.zeros(rows.size)))
-        outcome.extra["delta"][rows] = value_at_expiry(in_assets) / problem.spot
+        outcome.extra["delta"][rows] = value_at_expiry(in_assets) / problem.market.spot
         for column in GREEKS[1:]:
             if has_input(trades, column):
                 outcome.extra[column][rows] = 0.0
 
 
-def _closed_theta(trades: Trades, outcome: Outcome) -> None:
-    """The closed form's theta needs only one more price, so it skips the planning of stencils."""
-    closed = (outcome.engine == NAMES.index("closed-form")) & (trades.get("expiry") > 0)
-    rows = slice(None) if closed.all() else np.flatnonzero(closed)
+def _plain_theta(trades: Trades, outcome: Outcome) -> None:
+    """Where theta needs only one more price, it skips the planning of stencils."""
+    plain = (outcome.of_engines(lambda engine: engine.bumps.plain_theta) > 0) & (trades.get("expiry") > 0)
+    rows = slice(None) if plain.all() else np.flatnonzero(plain)
     part = trades.take(rows)
     day = np.minimum(part.floats("expiry"), DAY)
     outcome.extra["theta"][rows] = (revalue(part, Run(elapsed=day)).value - outcome.value[rows]) / day
@@ -147,7 +135,7 @@ def _by_differences(trades: Trades, base: Outcome, fields: dict[str, str], run: 
     if "spot" in found:
         base.extra["gamma"][wanted["spot"]] = found["spot"][1, wanted["spot"]]
     theta, error = found[TIME]
-    base.remarks += trades.remark(
+    base.diagnostics += trades.diagnose(
         error > 0.01 * np.abs(theta) + 1e-4 * trades.floats("spot", 1.0),
         lambda row: (
             f"theta may be off by {error[row]:.2g}: tomorrow's price comes from another engine, so "
@@ -167,9 +155,9 @@ def _complete(trades: Trades, outcome: Outcome, rows: Ints, fields: dict[str, st
         base.extra = {column: values[some] for column, values in outcome.extra.items()}
         if finer is not None:
             part = part.replace({"tolerance": finer})
-            again = revalue(part, Run(slopes=True))
-            base = replace(again, remarks=[], extra=base.extra | again.extra)
+            again = revalue(part, Run(derivatives=True))
+            base = replace(again, diagnostics=[], extra=base.extra | again.extra)
         _by_differences(part, base, fields, run.weighted(some.size))
         for column, values in base.extra.items():
             outcome.extra[column][some] = values
-        outcome.remarks += [remark.within(some) for remark in base.remarks]
+        outcome.diagnostics += [diagnostic.within(some) for diagnostic in base.diagnostics]

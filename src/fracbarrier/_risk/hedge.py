@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracbarrier._base.catalogue import HEDGING_FIELDS, WRITER
-from fracbarrier._base.errors import InputError, Remark, raise_first
-from fracbarrier._base.trades import Trades
 from fracbarrier._contracts.rules import SAME_TIME
+from fracbarrier._contracts.schedule import BARRIER_EVENTS, Event
 from fracbarrier._engines.base import no_progress
-from fracbarrier._engines.sampling.plan import has_memory
-from fracbarrier._engines.sampling.roughness import stand_in
-from fracbarrier._kernels.threads import map_blocks
-from fracbarrier._kernels.types import Floats, Mask
-from fracbarrier._models.problem import Problem
-from fracbarrier._pricing.evaluate import Run, evaluate, reduce
+from fracbarrier._fields.catalogue import HEDGING_FIELDS, WRITER
+from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.threads import map_blocks
+from fracbarrier._numerics.types import Floats, Mask
+from fracbarrier._pricing.evaluate import Run, evaluate
+from fracbarrier._pricing.routing import reduce
+from fracbarrier._problem.problem import Problem
 from fracbarrier._risk.hedge_ratios import Ratio, Ratios
 from fracbarrier._simulation.api import paths_of
+from fracbarrier._simulation.roughness import stand_in
 
 MOST_TRADES = 10_000
 MOST_STEPS = 30_000_000  # over all paths
@@ -38,7 +39,7 @@ class Hedge:
     ends: Floats
     unhedged: Floats
     touched: Mask
-    remarks: list[Remark]
+    diagnostics: list[Diagnostic]
 
 
 class _Calendar(NamedTuple):
@@ -67,7 +68,7 @@ def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], 
         raise InputError("hedging.cost and hedging.interval are missing. Give both; the cost may be 0")
     dynamics, trade = trade.values.get("dynamics"), trade.replace({"dynamics": None})
     priced = evaluate(trade, Run(seed))
-    raise_first(priced.remarks, ())
+    raise_first(priced.diagnostics, ())
     settled = reduce(trade)[0]
     problem = settled.problem
     calendar = _calendar(problem, paths)
@@ -84,11 +85,11 @@ def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], 
     book, terms = _walk(problem, calendar, market, ratios, np.random.default_rng([seed, 1])), problem.terms
     pays = book.touched == terms.knock_in[0]
     final = np.where(pays, terms.payoff(np.exp(logs[-1])[None])[0], terms.end_rebate[0])
-    owed = settled.due[0] + book.paid + final * np.exp(-problem.discount(problem.expiry)[0])
+    owed = settled.due[0] + book.paid + final * np.exp(-problem.integrated_rate(problem.expiry)[0])
     side, premium = (1.0 if trade.get("hedging.side") == WRITER else -1.0), float(priced.value[0])
     unhedged = side * (premium - owed)
     profit = unhedged + side * book.gains - book.costs
-    return Hedge(premium, profit, book.costs, book.ends, unhedged, book.touched, priced.remarks)
+    return Hedge(premium, profit, book.costs, book.ends, unhedged, book.touched, priced.diagnostics)
 
 
 class _Ledger:
@@ -104,8 +105,10 @@ class _Ledger:
     def mark(self, rows: Mask | slice, t: float, log_price: Floats | float) -> None:
         """Move some paths on to a time and a level of ln X."""
         problem, when = self.problem, np.array([t])
-        price = np.exp(log_price - problem.discount(problem.expiry if problem.forward[0] else when)[0])
-        dividends = problem.dividend.integral(when)[0]
+        price = np.exp(
+            log_price - problem.integrated_rate(problem.expiry if problem.in_forward_measure[0] else when)[0]
+        )
+        dividends = problem.market.dividend_yield.integral(when)[0]
         self.gains[rows] += self.shares[rows] * (
             price * np.exp(dividends - self.dividends[rows]) - self.price[rows]
         )
@@ -113,7 +116,9 @@ class _Ledger:
 
     def touch(self, rows: Mask, t: float) -> None:
         self.touched |= rows
-        self.paid[rows] = self.problem.terms.hit_rebate[0] * np.exp(-self.problem.discount(np.array([t]))[0])
+        self.paid[rows] = self.problem.terms.hit_rebate[0] * np.exp(
+            -self.problem.integrated_rate(np.array([t]))[0]
+        )
 
     def trade(self, rows: Mask, shares: Floats | float, routine: bool) -> None:
         account = self.costs if routine else self.ends
@@ -161,7 +166,7 @@ def _walk(
 
 def _calendar(problem: Problem, paths: int) -> _Calendar:
     assert problem.costs is not None
-    expiry, interval, schedule = problem.expiry[0], problem.costs.interval[0], problem.terms.schedule
+    expiry, interval = problem.expiry[0], problem.costs.interval[0]
     if expiry <= 0:
         raise InputError("expiry is 0, so there is nothing to hedge. Give a later one")
     if expiry / interval > MOST_TRADES:
@@ -173,10 +178,7 @@ def _calendar(problem: Problem, paths: int) -> _Calendar:
     # An interval typed to a few digits, such as 0.003968 for a trading day, means equal steps.
     even = round(steps) > 0 and abs(steps - round(steps)) < 1e-3 * steps
     trades = np.arange(round(steps)) * expiry / round(steps) if even else np.arange(0.0, expiry, interval)
-    dates = next((dates[0] for _, dates in problem.terms.by_dates()), np.empty(0))
-    if schedule.continuous[0] and problem.terms.has_barrier[0]:
-        dates = np.array([schedule.start[0], schedule.end[0]])
-    times = np.unique(np.concatenate([trades, dates, [expiry]]))
+    times, dates = np.union1d(trades, problem.terms.times_of(*Event)), problem.terms.times_of(*BARRIER_EVENTS)
     times = times[np.diff(times, append=np.inf) > SAME_TIME]
     times[0] = 0.0
     if paths * times.size > MOST_STEPS:
@@ -200,7 +202,7 @@ def _paths(
             raise InputError(
                 "dynamics is pathwise, but a hedge under a random short_rate has no such paths. Remove it"
             )
-        variance = problem.variance(times[None])[0]
+        variance = problem.clock.variance(times[None])[0]
         steps = np.maximum(np.diff(variance), 0.0)
         logs = np.random.default_rng(seed).standard_normal((times.size, paths))
         logs *= np.sqrt(np.append(0.0, steps))[:, None]
@@ -210,9 +212,9 @@ def _paths(
     model = trade.replace({"dynamics": dynamics or ("markov" if brownian else "pathwise")})
     spot = paths_of(model, 1.0, None, times, paths, seed).spot
     logs = np.log(np.maximum(spot, 1e-300, out=spot).T, order="C")
-    if problem.forward[0]:
-        logs += (problem.discount(problem.expiry) - problem.discount(times[None])[0])[:, None]
+    if problem.in_forward_measure[0]:
+        logs += (problem.integrated_rate(problem.expiry) - problem.integrated_rate(times[None])[0])[:, None]
     true = Problem.of(model.replace({field.name: None for field in HEDGING_FIELDS}))
-    if has_memory(true):
+    if true.clock.has_memory:
         return _Market(logs, *stand_in(true, times))
-    return _Market(logs, np.diff(true.variance(times[None])[0]), none)
+    return _Market(logs, np.diff(true.clock.variance(times[None])[0]), none)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from fracbarrier._base.errors import raise_first
-from fracbarrier._base.trades import Trades
 from fracbarrier._contracts.rules import SAME_TIME
-from fracbarrier._kernels.types import Floats
+from fracbarrier._contracts.schedule import Event
+from fracbarrier._fields.errors import raise_first
+from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve, VolCurve
-from fracbarrier._models.problem import Problem
-from fracbarrier._pricing.evaluate import Run, revalue
+from fracbarrier._numerics.types import Floats
+from fracbarrier._pricing.evaluate import Run, payout_scale, revalue
+from fracbarrier._problem.problem import Problem
 
 Ratio = Callable[[Floats], Floats]
 
@@ -40,9 +41,8 @@ class Ratios:
             lower, upper, strike = np.log([terms.lower[0], terms.upper[0], terms.strike[0]])
         watched = schedule.continuous[0] and schedule.start[0] - SAME_TIME <= t <= schedule.end[0] + SAME_TIME
         later, to_expiry = self._later(t), self._deviation(t, terms.expiry[0])
-        change = (
-            self._dates(t)[:1] if schedule.count[0] else [schedule.end[0] if watched else schedule.start[0]]
-        )
+        edge = schedule.end[0] if watched else schedule.start[0]
+        change = self._dates(t)[:1] if schedule.fixings.count[0] else [edge]
         to_change = self._deviation(t, change[0]) if len(change) and change[0] > t + SAME_TIME else to_expiry
         nodes = np.concatenate(
             [strike + to_expiry * _AROUND, *(b + to_change * _AROUND for b in (lower, upper))]
@@ -57,29 +57,31 @@ class Ratios:
         return before, self._ratio(later.replace({"touched": True}), nodes, low - reach, high + reach)
 
     def _deviation(self, t: float, until: float) -> float:
-        variance = self.problem.variance(np.array([[t, min(until, self.problem.expiry[0])]]))[0]
+        variance = self.problem.dynamics.variance(np.array([[t, min(until, self.problem.expiry[0])]]))[0]
         return float(np.sqrt(max(variance[1] - variance[0], 0.0)))
 
     def _dates(self, t: float) -> Floats:
-        dates = next((dates[0] for _, dates in self.problem.terms.by_dates()), np.empty(0))
+        dates = self.problem.terms.times_of(Event.FIXING)
         return dates[dates > t + SAME_TIME]
 
     def _ratio(self, later: Trades, nodes: Floats, low: float, high: float) -> Ratio:
         nodes = np.union1d(np.linspace(low, high, 12), nodes[(nodes > low) & (nodes < high)])
         nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-6 * (high - low)]
         problem = Problem.of(later)
-        spots = np.exp(nodes) * (problem.spot / problem.start)
+        spots = np.exp(nodes) * (problem.market.spot / problem.start)
         trades = Trades(nodes.size, {**later.values, "spot": spots})
-        outcome = revalue(trades, Run(slopes=True))
-        raise_first(outcome.remarks, ())
+        outcome = revalue(trades, Run(derivatives=True))
+        raise_first(outcome.diagnostics, ())
         delta = outcome.column("delta")
-        if (rows := np.flatnonzero(np.isnan(delta))).size:  # an engine gives only the slopes that it trusts
+        if (
+            rows := np.flatnonzero(np.isnan(delta))
+        ).size:  # an engine gives only the derivatives that it trusts
             inward = np.where(nodes[rows] < 0.5 * (low + high), 1.0, -1.0)
             step = inward * spots[rows] * min(1e-4 * (high - low), 1e-4)
             moved = revalue(
-                trades.take(rows).replace({"spot": spots[rows] + step}), Run(like=outcome.take(rows))
+                trades.take(rows).replace({"spot": spots[rows] + step}), Run(frozen=outcome.take(rows))
             )
-            raise_first(moved.remarks, ())
+            raise_first(moved.diagnostics, ())
             delta[rows] = (moved.value - outcome.value[rows]) / step
         curve = PchipInterpolator(nodes, delta)
         return lambda logs: curve(logs.clip(nodes[0], nodes[-1]))
@@ -87,16 +89,15 @@ class Ratios:
     def _later(self, t: float) -> Trades:
         """The trade and its market as they will stand, but for the spot."""
         terms, schedule = self.problem.terms, self.problem.terms.schedule
-        cash = max(terms.cash[0], terms.hit_rebate[0] + terms.end_rebate[0]) * (terms.asset[0] == 0)
         changes: dict[str, Any] = {
             name: _rolled(value, t)
             for name, value in self.trade.values.items()
             if isinstance(value, Curve | VolCurve)
         }
         changes |= {"expiry": terms.expiry[0] - t, "engine": None}
-        changes["tolerance"] = _TOLERANCE * (cash or self.problem.spot[0])
+        changes["tolerance"] = _TOLERANCE * payout_scale(self.problem)[0]
         if self.problem.short_rate and self.problem.short_rate.long_run:
-            changes["rate"] = float(self.problem.discount_rate(np.array([t]))[0])
+            changes["rate"] = float(self.problem.instantaneous_rate(np.array([t]))[0])
         if not (terms.has_barrier[0] or self.decided):
             return self.trade.replace(changes)
         changes |= dict.fromkeys(("monitoring", "monitoring_times", "barrier_start", "barrier_end"))

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize.elementwise import find_minimum, find_root
 
-from fracbarrier._base.errors import Remark
-from fracbarrier._base.trades import Trades
-from fracbarrier._kernels.types import Floats, Ints, Mask
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.trades import Trades
 from fracbarrier._models.rules import model_fields
-from fracbarrier._pricing.evaluate import Run, reduce, revalue, routes
+from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
-from fracbarrier._risk.bumps import is_curve, total_variance
+from fracbarrier._pricing.routing import reduce, routes
+from fracbarrier._problem.bumps import is_curve
 
 LEVELS = ("barrier", "lower_barrier", "upper_barrier")
 UNKNOWNS = ("sigma", "sigma_h", "sigma_h2", "hurst", "hurst2", *LEVELS)
@@ -39,7 +40,7 @@ class Roots:
     engine: Ints
     lowest: Floats
     highest: Floats
-    remarks: list[Remark]
+    diagnostics: list[Diagnostic]
 
     @classmethod
     def merged(cls, size: int, parts: Sequence[tuple[Ints, "Roots"]]) -> "Roots":
@@ -54,7 +55,7 @@ class Roots:
             np.concatenate([np.empty(0, int), *(part.engine for _, part in parts)]),
             lowest,
             highest,
-            [remark.within(rows) for rows, part in parts for remark in part.remarks],
+            [diagnostic.within(rows) for rows, part in parts for diagnostic in part.diagnostics],
         )
 
 
@@ -100,18 +101,15 @@ def _search(trades: Trades, field: str, between: tuple[float, float] | None, see
         trial = trades.replace({field: 1e90 if field == "upper_barrier" else 1e-90})
         rows = np.flatnonzero(routes(trial)[0] != NO_ENGINE)
         if rows.size:
-            problem = replace(reduce(trial.take(rows))[0].problem, forward=_discounted(trades.take(rows)))
-            years, variance = problem.expiry, total_variance(problem, least_jumps=1.0)
+            discounted = trades.floats("barrier_style")[rows] > 0
+            problem = replace(reduce(trial.take(rows))[0].problem, in_forward_measure=discounted)
+            years, variance = problem.expiry, problem.total_variance(least_jumps=1.0)
             centre[rows], width[rows] = problem.start, 0.1 * np.sqrt(variance) + 1e-12
             high[rows] = np.minimum(80.0 * width[rows] + variance + np.abs(problem.carry(years)), 50.0)
         low = -high
     if between:
         low, high = (np.log(end / centre) if field in LEVELS else end * ones for end in between)
     return _Search(trades, field, centre, width, np.arcsinh(low / width), np.arcsinh(high / width), seed)
-
-
-def _discounted(trades: Trades) -> Mask:
-    return trades.floats("barrier_style") > 0
 
 
 def _narrowed(search: _Search) -> _Search:
@@ -136,10 +134,10 @@ def _scan(search: _Search, quotes: Floats) -> Outcome:
     """The prices at the nodes. One that is too inaccurate to tell from the quote fails."""
     u, rows = search.grid()
     scan, missed = search.price(u, rows), np.zeros(u.size, bool)
-    for remark in scan.remarks:
-        missed[remark.rows] |= remark.level == "warning"
+    for diagnostic in scan.diagnostics:
+        missed[diagnostic.rows] |= diagnostic.level == "warning"
     vague = missed & (scan.error > np.maximum(0.01 * quotes[rows], np.abs(scan.value - quotes[rows])))
-    scan.note(Remark("error", np.flatnonzero(vague), "the engine's error there is too large"))
+    scan.note(Diagnostic("error", np.flatnonzero(vague), "the engine's error there is too large"))
     return scan
 
 
@@ -149,10 +147,8 @@ def _with_turns(search: _Search, scan: Outcome) -> tuple[Ints, Floats, Floats, F
     value, error = scan.value, _noise(scan)
     here = np.flatnonzero((u > 0) & (u < 1))
     before, after = value[here] - value[here - 1], value[here] - value[here + 1]
-    here = here[
-        (before * after > 0)
-        & (np.abs(before + after) > 2.0 * error[here] + error[here - 1] + error[here + 1])
-    ]
+    noise = 2.0 * error[here] + error[here - 1] + error[here + 1]
+    here = here[(before * after > 0) & (np.abs(before + after) > noise)]
     if here.size:
 
         def height(x: Floats, *others: Any, **_: Any) -> Any:
@@ -177,8 +173,7 @@ def _with_turns(search: _Search, scan: Outcome) -> tuple[Ints, Floats, Floats, F
 
 
 def _noise(outcome: Outcome) -> Floats:
-    noise: Floats = np.where(np.isnan(outcome.error), 1e-13 * (1.0 + outcome.value), outcome.error)
-    return noise
+    return np.where(np.isnan(outcome.error), 1e-13 * (1.0 + outcome.value), outcome.error)
 
 
 def _solve(search: _Search, quotes: Floats, rows: Ints, left: Floats, right: Floats) -> Floats:
@@ -210,29 +205,24 @@ def _block(
     left, right = clear[:-1], clear[1:]
     crossing = (rows[left] == rows[right]) & (side[left] != side[right])
     left, right = left[crossing], right[crossing]
-    owner, at, spans = (
-        list(rows[left]),
-        list(_solve(search, quotes, rows[left], u[left], u[right])),
-        list(u[right] - u[left]),
-    )
-    remarks, on = [], np.flatnonzero(side == 0)
-    for run in (
-        np.split(on, np.flatnonzero((np.diff(on) > 1) | (np.diff(rows[on]) > 0)) + 1) if on.size else ()
-    ):
+    owner, spans = list(rows[left]), list(u[right] - u[left])
+    at = list(_solve(search, quotes, rows[left], u[left], u[right]))
+    diagnostics, on = [], np.flatnonzero(side == 0)
+    breaks = np.flatnonzero((np.diff(on) > 1) | (np.diff(rows[on]) > 0)) + 1
+    for run in np.split(on, breaks) if on.size else ():
         if run.size > 2:
             first, last = search.place(u[run[[0, -1]]], rows[run[:2]])
             text = f"the price does not determine {field}: any value from {first:.6g} to {last:.6g} gives it"
-            remarks.append(Remark("warning", rows[run[:1]], text))
+            diagnostics.append(Diagnostic("warning", rows[run[:1]], text))
         elif run[0] - 1 not in left:
             best = run[np.abs(gap[run]).argmin()]
             owner, at, spans = [*owner, rows[best]], [*at, u[best]], [*spans, _NODES[1]]
     order = np.lexsort((at, owner))
     order = order[np.isfinite(np.array(at)[order])]
     roots = _described(search, np.array(owner, int)[order], np.array(at)[order], np.array(spans)[order])
-    remarks += _verdicts(
-        search, quotes, scan, replace(roots, lowest=lowest, highest=highest, remarks=remarks)
-    )
-    return replace(roots, lowest=lowest, highest=highest, remarks=remarks + roots.remarks)
+    roots, own = replace(roots, lowest=lowest, highest=highest), roots.diagnostics
+    diagnostics += _explained(search, quotes, scan, replace(roots, diagnostics=diagnostics))
+    return replace(roots, diagnostics=diagnostics + own)
 
 
 def _described(search: _Search, owner: Ints, u: Floats, span: Floats) -> Roots:
@@ -242,45 +232,49 @@ def _described(search: _Search, owner: Ints, u: Floats, span: Floats) -> Roots:
     rise = np.abs(search.price(sides[1], owner).value - search.price(sides[0], owner).value)
     run = search.place(sides[1], owner) - search.place(sides[0], owner)
     error = run * np.minimum(outcome.error / np.fmax(rise, 1e-300), 5.0)
-    remarks = [remark.within(owner) for remark in outcome.remarks if remark.level != "note"]
-    return Roots(owner, value, error, outcome.engine, np.empty(0), np.empty(0), remarks)
+    diagnostics = [
+        diagnostic.within(owner) for diagnostic in outcome.diagnostics if diagnostic.level != "note"
+    ]
+    return Roots(owner, value, error, outcome.engine, np.empty(0), np.empty(0), diagnostics)
 
 
-def _verdicts(search: _Search, quotes: Floats, scan: Outcome, roots: Roots) -> list[Remark]:
+def _explained(search: _Search, quotes: Floats, scan: Outcome, roots: Roots) -> list[Diagnostic]:
     trades, field, everyone = search.trades, search.field, np.arange(search.trades.size)
     count, unpriced = np.bincount(roots.owner, minlength=trades.size), np.isnan(roots.lowest)
     first, last = (search.place(np.full(trades.size, end), everyone) for end in (0.0, 1.0))
     answered = count > 0
-    for remark in roots.remarks:
-        answered[remark.rows] = True
+    for diagnostic in roots.diagnostics:
+        answered[diagnostic.rows] = True
     reasons: dict[int, str] = {}
-    for remark in scan.remarks:
-        if remark.level == "error":
-            for row, position in zip(*np.unique(remark.rows // _NODES.size, return_index=True), strict=True):
-                reasons.setdefault(int(row), remark.say(int(position)))
+    for diagnostic in scan.diagnostics:
+        if diagnostic.level == "error":
+            for row, position in zip(
+                *np.unique(diagnostic.rows // _NODES.size, return_index=True), strict=True
+            ):
+                reasons.setdefault(int(row), diagnostic.message(int(position)))
     return [
-        *trades.remark(unpriced, lambda row: reasons[row]),
-        *trades.remark(
+        *trades.diagnose(unpriced, lambda row: reasons[row]),
+        *trades.diagnose(
             np.isin(everyone, list(reasons)) & ~unpriced,
             lambda row: f"part of the range has no price, and may hide a root: {reasons[row]}",
             "warning",
         ),
-        *trades.remark(
+        *trades.diagnose(
             ~answered & ~unpriced,
             lambda row: (
                 f"no {field} from {first[row]:.6g} to {last[row]:.6g} gives a price of {quotes[row]:.10g}. "
                 f"The possible prices run from {roots.lowest[row]:.7g} to {roots.highest[row]:.7g}"
             ),
         ),
-        *trades.remark(count > 1, lambda row: f"{count[row]} values of {field} give this price", "note"),
-        *trades.remark(is_curve(trades, field), f"one flat {field} stands in for the curve", "note"),
+        *trades.diagnose(count > 1, lambda row: f"{count[row]} values of {field} give this price", "note"),
+        *trades.diagnose(is_curve(trades, field), f"one flat {field} stands in for the curve", "note"),
     ]
 
 
 def implied(
     trades: Trades, quotes: Floats, field: str, run: Run, between: tuple[float, float] | None = None
 ) -> Roots:
-    """The roots for each trade's quote. The field need not be given; a trade without a root has a remark."""
+    """The roots for each trade's quote. The field need not be given. A trade without one is told why."""
     parts = []
     for first in range(0, trades.size, _BLOCK):
         rows = np.arange(first, min(first + _BLOCK, trades.size))

@@ -8,15 +8,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS
-from fracbarrier._base.errors import InputError, Remark
-from fracbarrier._base.fields import Choice, Monitoring
-from fracbarrier._base.trades import Trades, failed_rows
 from fracbarrier._contracts.rules import contract_faults
-from fracbarrier._kernels.types import Ints, Mask
+from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.kinds import Choice, Monitoring
+from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._models.rules import unused_fields
+from fracbarrier._numerics.types import Ints, Mask
 from fracbarrier._pricing.outcome import Outcome
-from fracbarrier._risk.bumps import bumped, held, is_curve
+from fracbarrier._problem.bumps import bumped, held, is_curve
 
 _TERMS = frozenset(field.name for field in CONTRACT_FIELDS)
 _AT_ONCE = 1 << 18  # prices
@@ -41,13 +41,7 @@ class Axis:
         step = self.steps[pick]
         if isinstance(step, str):
             return step
-        return (
-            f"{step:.10g}"
-            if self.how == "set"
-            else f"{100 * step:+.10g}%"
-            if self.how == "grow"
-            else f"{step:+.10g}"
-        )
+        return {"set": f"{step:.10g}", "add": f"{step:+.10g}", "grow": f"{100 * step:+.10g}%"}[self.how]
 
     def apply(self, trades: Trades, picks: Ints | int) -> Trades:
         """The trades at one step, or where the axis `stacks`, each at its own."""
@@ -88,7 +82,11 @@ def takers(batches: Sequence[Trades], axis: Axis) -> list[Mask]:
 
 def _newly_refused(before: Trades, after: Trades, field: str) -> Mask:
     """The trades whose type has no such term."""
-    surplus = [remark for remark in contract_faults(after) if remark.say(0).startswith(f"{field} is given")]
+    surplus = [
+        diagnostic
+        for diagnostic in contract_faults(after)
+        if diagnostic.message(0).startswith(f"{field} is given")
+    ]
     return failed_rows(surplus, before.size)
 
 
@@ -131,27 +129,27 @@ def over_grid(
             for k in order:
                 moved = axes[k].apply(moved, steps[k]) if takes[k][rows[0]] else moved
         except InputError as refusal:  # a curve that cannot move so far
-            outcome.note(Remark("error", places, f"{axes[k].field} cannot move so: {refusal}"))
+            outcome.note(Diagnostic("error", places, f"{axes[k].field} cannot move so: {refusal}"))
         else:
             outcome.put(places, pricer(moved))
     return outcome
 
 
-def by_trade(outcome: Outcome, axes: Sequence[Axis], size: int) -> Iterator[Remark]:
+def by_trade(outcome: Outcome, axes: Sequence[Axis], size: int) -> Iterator[Diagnostic]:
     """A grid's first error and first warning for each of its `size` trades, with its scenario."""
     everywhere = outcome.priced.reshape(-1, size).sum(axis=0) == 0
     said = {"error": np.zeros(size, bool), "warning": np.zeros(size, bool)}
-    for remark in (remark for remark in outcome.remarks if remark.level in said):
-        rows, positions = np.unique(remark.rows % size, return_index=True)
-        fresh = ~said[remark.level][rows]
-        said[remark.level][rows] = True
+    for diagnostic in (diagnostic for diagnostic in outcome.diagnostics if diagnostic.level in said):
+        rows, positions = np.unique(diagnostic.rows % size, return_index=True)
+        fresh = ~said[diagnostic.level][rows]
+        said[diagnostic.level][rows] = True
 
-        def text(k: int, remark: Remark = remark, positions: Ints = positions[fresh]) -> str:
-            scenario, row = divmod(int(remark.rows[positions[k]]), size)
+        def text(k: int, diagnostic: Diagnostic = diagnostic, positions: Ints = positions[fresh]) -> str:
+            scenario, row = divmod(int(diagnostic.rows[positions[k]]), size)
             picks = np.unravel_index(scenario, [len(axis.steps) for axis in axes])
             where = ", ".join(
                 f"{axis.field} {axis.label(int(pick))}" for axis, pick in zip(axes, picks, strict=True)
             )
-            return ("" if everywhere[row] else f"at {where}: ") + remark.say(int(positions[k]))
+            return ("" if everywhere[row] else f"at {where}: ") + diagnostic.message(int(positions[k]))
 
-        yield Remark(remark.level, rows[fresh], text)
+        yield Diagnostic(diagnostic.level, rows[fresh], text)

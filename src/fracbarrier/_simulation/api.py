@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._base.catalogue import CONTRACT_FIELDS, FIELDS, HEDGING_FIELDS, MOST_YEARS, Type
-from fracbarrier._base.errors import InputError, raise_first
-from fracbarrier._base.fields import Number
-from fracbarrier._base.trades import Trades
-from fracbarrier._kernels.types import Floats
+from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, HEDGING_FIELDS, MOST_YEARS, Type
+from fracbarrier._fields.errors import InputError, raise_first
+from fracbarrier._fields.kinds import Number
+from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import Model
 from fracbarrier._models.noises import FRACTIONAL, SUB_FRACTIONAL
 from fracbarrier._models.parts import Counterparty
-from fracbarrier._models.problem import Problem
 from fracbarrier._models.rules import model_faults
+from fracbarrier._numerics.random import keys_of
+from fracbarrier._numerics.types import Floats
+from fracbarrier._problem.problem import Problem
 from fracbarrier._simulation.model import Paths, model_paths
-from fracbarrier._simulation.noise import in_blocks, keys_of, true_sampler
+from fracbarrier._simulation.noise import in_blocks, true_sampler
 
 MOST_VALUES = 250_000_000  # 2 GB
 MOST_STEPS = 1 << 24

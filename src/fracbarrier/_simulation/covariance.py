@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._kernels.clocks import tanh_sinh
-from fracbarrier._kernels.types import Floats, Ints
-from fracbarrier._models.attachments import sensitivity
-from fracbarrier._models.drivers import Driver
-from fracbarrier._models.noises import BROWNIAN
+from fracbarrier._models.driver import Driver
+from fracbarrier._models.power_clock import sensitivity
+from fracbarrier._numerics.rules import gauss_legendre, tanh_sinh
+from fracbarrier._numerics.types import Floats, Ints
 
 MOST_FACTORED = 8_192  # times whose covariance is factored whole
 MOST_INTEGRATED = 3_000  # times whose integrals are tabulated too
@@ -42,12 +41,8 @@ class NoiseLaw(ABC):
     def _ordered(self, one: Part, i: Ints, other: Part, j: Ints) -> Floats: ...
 
 
-def remembers(driver: Driver, pathwise: bool) -> bool:
-    return pathwise and driver.noise is not BROWNIAN
-
-
-def law_of(driver: Driver, times: Floats, reversion: float, pathwise: bool) -> NoiseLaw:
-    return (_Remembering if remembers(driver, pathwise) else _Forgetting)(driver, times, reversion)
+def law_of(driver: Driver, times: Floats, reversion: float) -> NoiseLaw:
+    return (_TrueLaw if driver.memory else _MarkovLaw)(driver, times, reversion)
 
 
 def fill(matrix: Floats, rows: Callable[[slice], Floats], count: int) -> None:
@@ -59,7 +54,7 @@ def fill(matrix: Floats, rows: Callable[[slice], Floats], count: int) -> None:
         matrix[block, : values.shape[1]] = values
 
 
-class _Forgetting(NoiseLaw):
+class _MarkovLaw(NoiseLaw):
     """A Brownian motion on the noise's clock: every covariance follows from moments at the earlier time."""
 
     @cached_property
@@ -90,11 +85,10 @@ class _Forgetting(NoiseLaw):
             return self._plain[one + other][earlier]
         wait = self.times[np.maximum(i, j) if one == other else j] - self.times[earlier]
         now, growth = self._with_integral[one]
-        total: Floats = now[earlier] + sensitivity(wait, np.array([self.reversion])) * growth[earlier]
-        return total
+        return now[earlier] + sensitivity(wait, np.array([self.reversion])) * growth[earlier]
 
 
-class _Remembering(NoiseLaw):
+class _TrueLaw(NoiseLaw):
     """The true process."""
 
     def _of(self, s: Any, t: Any) -> Floats:
@@ -124,8 +118,7 @@ class _Remembering(NoiseLaw):
             weights *= (sensitivity(width, np.array([a])) / weights.sum(axis=1))[:, None]
             return edges[:-1, None] + width[:, None] * nodes, weights
 
-        nodes, weights = np.polynomial.legendre.leggauss(5 if count < 128 else 3)
-        at, by = rule(0.5 + 0.5 * nodes, weights)
+        at, by = rule(*gauss_legendre(5 if count < 128 else 3))
         nodes, weights = tanh_sinh(28)
         near, by_near = rule(nodes, weights)
 

@@ -7,22 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._kernels.draws import Words
-from fracbarrier._kernels.types import Floats
-from fracbarrier._kernels.walks import by_factor
-from fracbarrier._models.drivers import Driver
-from fracbarrier._models.problem import Problem
-from fracbarrier._simulation.covariance import MOST_INTEGRATED, NoiseLaw, remembers
-from fracbarrier._simulation.noise import (
-    Sampler,
-    clock_sampler,
-    in_blocks,
-    joint_factor,
-    keys_of,
-    true_sampler,
-)
-from fracbarrier._simulation.readings import RATE_INTEGRAL, JointLaw, Reading, mean_rate_integral
+from fracbarrier._fields.errors import InputError
+from fracbarrier._models.driver import Driver
+from fracbarrier._numerics.gaussian_paths import by_factor
+from fracbarrier._numerics.random import Words, keys_of
+from fracbarrier._numerics.types import Floats
+from fracbarrier._problem.problem import Problem
+from fracbarrier._simulation.covariance import MOST_INTEGRATED, NoiseLaw
+from fracbarrier._simulation.joint_law import RATE_INTEGRAL, Combination, JointLaw
+from fracbarrier._simulation.noise import Sampler, clock_sampler, in_blocks, joint_factor, true_sampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +44,9 @@ class _Source:
     keys: Words
 
     @classmethod
-    def of(cls, law: NoiseLaw, pathwise: bool, paths: int, keys: Words) -> "_Source":
+    def of(cls, law: NoiseLaw, paths: int, keys: Words) -> "_Source":
         driver, t = law.driver, law.times
-        if remembers(driver, pathwise):
+        if driver.memory:
             alone = true_sampler(driver.noise, float(driver.hurst[0]), t, paths)
         else:
             alone = clock_sampler(driver.clock(t[None])[0])
@@ -61,7 +54,7 @@ class _Source:
         return cls(driver, alone, joint, driver.volatility(t[None]), keys)
 
     def add(self, first: int, price: Floats, rate: Floats, integral: Floats, credit: Floats) -> None:
-        """Add this noise to each of the sums that a `Reading` weighs."""
+        """Add this noise to each of the sums that a `Combination` weighs."""
         driver, steps, noise = self.driver, price.shape[1] - 1, np.empty(price.shape)
         self.alone(self.keys[0], first, noise)
         if self.with_integral:
@@ -89,7 +82,7 @@ def model_paths(
     problem: Problem, times: Floats, paths: int, seed: int | None, progress: Callable[[float], None]
 ) -> Paths:
     """The paths of a problem of one trade, at `times` that rise from 0. Its contract plays no part."""
-    steps_at = np.concatenate([d.variances.starts if d.variances else [] for d in problem.drivers])
+    steps_at = np.concatenate([[], *problem.clock.kinks])
     nodes = np.union1d(times, steps_at[steps_at < times[-1]])  # volatility is constant over each step
     kept: Any = slice(None) if nodes.size == times.size else np.searchsorted(nodes, times)
     t, random = nodes[1:], bool(problem.random_rate[0])
@@ -98,20 +91,20 @@ def model_paths(
             f"there are {t.size:,} steps, but a random short_rate takes at most {MOST_INTEGRATED:,}. "
             "Give fewer"
         )
-    law, keys = JointLaw(problem, t), keys_of(seed, 3 * len(problem.drivers) + 1)
-    sources = [_Source.of(n, problem.pathwise, paths, keys[3 * k :]) for k, n in enumerate(law.noises)]
+    law, keys = JointLaw(problem, t), keys_of(seed, 3 * len(problem.clock.drivers) + 1)
+    sources = [_Source.of(n, paths, keys[3 * k :]) for k, n in enumerate(law.noises)]
     reversion, every = law.noises[0].reversion, np.arange(t.size)
 
     def from_today(values: Floats) -> Floats:
         return np.append(0.0, values)
 
-    growth = mean_rate_integral(problem, nodes[None], from_today(law.variance(RATE_INTEGRAL)))[0]
-    drift = problem.jumps.drift[0] * nodes - problem.dividend.integral(nodes[None])[0]
-    drift -= 0.5 * from_today(law.variance(Reading(price=1.0)))
-    credit_drift = -0.5 * from_today(law.variance(Reading(credit=1.0)))
-    mean_rate = problem.discount_rate(nodes[None])[0]
+    growth = problem.mean_integrated_rate(nodes[None], from_today(law.variance(RATE_INTEGRAL)))[0]
+    drift = problem.jumps.drift[0] * nodes - problem.market.dividend_yield.integral(nodes[None])[0]
+    drift -= 0.5 * from_today(law.variance(Combination(price=1.0)))
+    credit_drift = -0.5 * from_today(law.variance(Combination(credit=1.0)))
+    mean_rate = problem.instantaneous_rate(nodes[None])[0]
     if problem.short_rate and not problem.short_rate.long_run:
-        noise_in_rate = Reading(rate=1.0, integral=-reversion)
+        noise_in_rate = Combination(rate=1.0, integral=-reversion)
         mean_rate += from_today(law.covariance(noise_in_rate, every, RATE_INTEGRAL, every))
 
     shape = (paths, times.size)
@@ -133,7 +126,7 @@ def model_paths(
             price[:, 1:] += _jumps(problem, nodes, len(price), [int(keys[-1]), rows.start])
         interest = integral + growth if random else growth
         with np.errstate(over="ignore"):
-            out.spot[rows] = problem.spot[0] * np.exp(price + (drift + interest))[:, kept]
+            out.spot[rows] = problem.market.spot[0] * np.exp(price + (drift + interest))[:, kept]
             if random:
                 out.discount[rows] = np.exp(-interest[:, kept])
             if problem.credit and out.assets is not None:
@@ -154,5 +147,4 @@ def _jumps(problem: Problem, nodes: Floats, paths: int, entropy: list[int]) -> F
     counts = generator.poisson(law.intensity[0] * np.diff(nodes), (paths, nodes.size - 1))
     moves, some = counts * law.log_mean[0], counts > 0
     moves[some] += law.spread[0] * np.sqrt(counts[some]) * generator.standard_normal(np.count_nonzero(some))
-    total: Floats = np.cumsum(moves, axis=1)
-    return total
+    return np.cumsum(moves, axis=1)

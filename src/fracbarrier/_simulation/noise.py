@@ -10,24 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._base.errors import InputError
-from fracbarrier._kernels.draws import LANES, Words, normal_rows
-from fracbarrier._kernels.factors import blank_factor, factorise
-from fracbarrier._kernels.threads import map_blocks
-from fracbarrier._kernels.types import Floats
-from fracbarrier._kernels.walks import by_factor, by_halves
-from fracbarrier._models.noises import FRACTIONAL, SUB_FRACTIONAL, Noise
+from fracbarrier._fields.errors import InputError
+from fracbarrier._models.noises import FRACTIONAL, SUB_FRACTIONAL, Noise, increment_covariance
+from fracbarrier._numerics.cholesky import blank_factor, factorise
+from fracbarrier._numerics.gaussian_paths import by_factor, by_halves
+from fracbarrier._numerics.random import LANES, normal_rows
+from fracbarrier._numerics.threads import map_blocks
+from fracbarrier._numerics.types import Floats
 from fracbarrier._simulation.covariance import MOST_FACTORED, NoiseLaw, Part, fill
 
 Sampler = Callable[[Any, int, Floats], None]
 
 _FACTOR_STEPS = 1_024  # beyond this, the FFT is faster than a factor however many paths there are
 _BLOCK_VALUES = 1 << 17
-
-
-def keys_of(seed: int | None, count: int) -> Words:
-    """The keys of independent streams. Without a seed they are fresh."""
-    return np.random.SeedSequence(seed).generate_state(count, np.uint64).view(np.uint64)
 
 
 def in_blocks(work: Callable[[slice], None], paths: int, steps: int) -> None:
@@ -92,21 +87,9 @@ def _factor(noise: Noise, hurst: float, packed_times: bytes) -> Floats:
 _cached_factor = lru_cache(maxsize=4)(_factor)
 
 
-def autocovariance(hurst: float, count: int) -> Floats:
-    """Of unit increments of fractional noise, at lags from 0 to `count`.
-
-    The second difference of k^2H cancels at long lags, so those take its binomial series.
-    """
-    power, lags = 2.0 * hurst, np.arange(count + 1.0)
-    near, far = lags[:32], lags[32:]
-    binomials = np.cumprod((power - np.arange(12)) / np.arange(1, 13))[1::2]
-    series = far ** (power - 2.0) * np.polynomial.polynomial.polyval(1.0 / (far * far), binomials)
-    return np.append(0.5 * ((near + 1.0) ** power + np.abs(near - 1.0) ** power) - near**power, series)
-
-
 @lru_cache(maxsize=8)
 def _halves(hurst: float, steps: int, step: float) -> tuple[Floats, Floats]:
-    lagged, factors = 0.5 * step ** (2.0 * hurst) * autocovariance(hurst, steps), []
+    lagged, factors = 0.5 * step ** (2.0 * hurst) * increment_covariance(hurst, steps), []
     for sign, count in ((1.0, (steps + 1) // 2), (-1.0, steps // 2)):
         matrix, k = blank_factor(count), np.arange(count)
         matrix[:count] = lagged[np.abs(k[:, None] - k)] + sign * lagged[steps - 1 - k[:, None] - k]
@@ -115,14 +98,15 @@ def _halves(hurst: float, steps: int, step: float) -> tuple[Floats, Floats]:
 
 
 def _circulant(hurst: float, steps: int, step: float, sub: bool) -> Sampler:
-    """Davies and Harte's embedding, whose eigenvalues are never negative for these increments.
+    """Circulant embedding (Davies and Harte, "Tests for Hurst effect").
 
+    Its eigenvalues are never negative for these increments.
     Sub-fractional noise is (B(t) + B(-t)) / √2, for a fractional B on both sides of 0.
     """
     from scipy import fft
 
     half = fft.next_fast_len(steps * (1 + sub), real=True)
-    eigenvalues = np.maximum(fft.dct(autocovariance(hurst, half), type=1), 0.0)
+    eigenvalues = np.maximum(fft.dct(increment_covariance(hurst, half), type=1), 0.0)
     eigenvalues[[0, -1]] *= 2.0  # these two frequencies have no imaginary part
     scale = np.sqrt(eigenvalues * half / (1 + sub)) * step**hurst
 

@@ -1,7 +1,7 @@
 """Default, as a triangular system of one-factor equations.
 
 Split the counterparty's log-assets at expiry into a multiple of the log-price, and a normal remainder R
-that is independent of the final price. R still depends on the path, through c(t) = Cov(R, ln X(t)). Let
+that is independent of the final price. R fixed_mesh depends on the path, through c(t) = Cov(R, ln X(t)). Let
 u_n be the mean over R of the value's n-th derivative by R. Then exactly
 
     ∂u_n/∂t + L u_n + c'(t) ∂u_(n+1)/∂x = 0,
@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._base.records import Columns, against
-from fracbarrier._engines.pde.reach import variance_of
-from fracbarrier._kernels.types import Floats
-from fracbarrier._models.problem import Problem
+from fracbarrier._engines.pde.domain import variance_of
+from fracbarrier._fields.records import Columns, as_column
+from fracbarrier._numerics.types import Floats
+from fracbarrier._problem.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,15 @@ class Split(Columns):
     def of(cls, problem: Problem) -> "Split":
         assert problem.credit is not None
         expiry, credit = problem.expiry, problem.credit
-        variance, (own, shared) = variance_of(problem, expiry), problem.credit_moments(expiry)
+        variance, (own, shared) = variance_of(problem, expiry), problem.clock.credit_moments(expiry)
         loading = shared / variance * (problem.jumps.intensity == 0)  # jumps hide the noise's end
-        mean = np.log(credit.assets / np.maximum(credit.level, 1e-300)) + problem.discount(expiry) - 0.5 * own
+        mean = credit.solvency.clip(max=700.0) + problem.integrated_rate(expiry) - 0.5 * own
         # Assets that end exactly on the level are solvent.
         solvency = mean + 1e-15 - loading * (problem.carry(expiry) - 0.5 * variance)
         return cls(solvency, loading, np.sqrt(np.maximum(own - loading * shared, 1e-36)))
 
     def coupling(self, problem: Problem, t: Floats) -> Floats:
         """c(t), for R in units of its deviation."""
-        shared = problem.credit_moments(t)[1]
-        left = shared - against(self.loading, t) * variance_of(problem, t)
-        result: Floats = np.where(np.abs(left) > 1e-12 * np.abs(shared), left, 0.0) / against(
-            self.residual, t
-        )
-        return result
+        shared = problem.clock.credit_moments(t)[1]
+        left = shared - as_column(self.loading, t) * variance_of(problem, t)
+        return np.where(np.abs(left) > 1e-12 * np.abs(shared), left, 0.0) / as_column(self.residual, t)

@@ -6,51 +6,57 @@ from typing import Any
 
 import numpy as np
 
+from fracbarrier._contracts.schedule import Events
 from fracbarrier._engines.pde.credit import Split
-from fracbarrier._engines.pde.effort import Effort
-from fracbarrier._engines.pde.frame import Frame
-from fracbarrier._engines.pde.mesh import trades_of
-from fracbarrier._engines.pde.timeline import Spans, Timeline, timeline_of
-from fracbarrier._kernels.pde_jumps import jump_matrix
-from fracbarrier._kernels.pde_march import march
-from fracbarrier._kernels.pde_payoff import at_expiry
-from fracbarrier._kernels.pde_step import SWEEP_GAIN
-from fracbarrier._kernels.types import Floats, Ints, Mask
-from fracbarrier._models.problem import Problem
+from fracbarrier._engines.pde.jump_operator import Matrix, jump_matrix
+from fracbarrier._engines.pde.mesher import trades_of
+from fracbarrier._engines.pde.moving_frame import MovingFrame
+from fracbarrier._engines.pde.resolution import Resolution
+from fracbarrier._engines.pde.rollback import roll_back
+from fracbarrier._engines.pde.scheme import SWEEP_GAIN
+from fracbarrier._engines.pde.tables import Spans
+from fracbarrier._engines.pde.terminal_condition import at_expiry
+from fracbarrier._engines.pde.time_grid import TimeGrid, time_grid_of
+from fracbarrier._numerics.types import Floats, Ints, Mask
+from fracbarrier._problem.problem import Problem
 
 _SHARED = 12  # one table of times serves every fineness that divides this
-_NO_JUMPS = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+_NO_JUMPS = Matrix(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A fineness of m divides each of the mesh's cells, and each step of the timeline, into m."""
+    """A fineness of m divides each of the mesh's cells, and each time step, into m."""
 
-    frame: Frame
+    frame: MovingFrame
     split: Split | None
     trades: Any
-    timeline: Timeline
+    time_grid: TimeGrid
     steps: Ints
 
     @classmethod
-    def of(cls, problem: Problem, dates: Floats, nonlinear: Mask, like: Effort | None = None) -> "Grid":
-        frame = Frame.of(problem, dates, nonlinear)
+    def of(
+        cls, problem: Problem, events: Events, nonlinear: Mask, frozen: Resolution | None = None
+    ) -> "Grid":
+        frame = MovingFrame.of(problem, events, nonlinear)
         split = Split.of(problem) if problem.credit and problem.credit.level.any() else None
-        trades = trades_of(frame, split, like.inner if like else None)
-        return cls(frame, split, trades, *timeline_of(frame, like.steps if like else None))
+        trades = trades_of(frame, split, frozen.inner if frozen else None)
+        return cls(frame, split, trades, *time_grid_of(frame, frozen.steps if frozen else None))
 
-    def effort(self, level: Ints, terms: Ints) -> Effort:
-        return Effort(level, terms, np.abs(self.trades["upper_node"] - self.trades["lower_node"]), self.steps)
+    def resolution(self, level: Ints, terms: Ints) -> Resolution:
+        return Resolution(
+            level, terms, np.abs(self.trades["upper_node"] - self.trades["lower_node"]), self.steps
+        )
 
     @cached_property
     def _shared(self) -> Spans:
-        return self.timeline.spans(self.frame, self.split, _SHARED)
+        return self.time_grid.spans(self.frame, self.split, _SHARED)
 
     def solve(self, chosen: Mask, fineness: int, terms: Ints) -> Floats:
-        """For the chosen trades, in the shape (trades, 3): the value and its two derivatives by ln(start)."""
-        trades, timeline = self.trades, self.timeline
-        if _SHARED % fineness and timeline.bent.any():
-            times = timeline.take(chosen[timeline.owner]).spans(self.frame, self.split, fineness)
+        """A row for each chosen trade, whose column k is the value's derivative of order k by ln(start)."""
+        trades, time_grid = self.trades, self.time_grid
+        if _SHARED % fineness and time_grid.graded.any():
+            times = time_grid.take(chosen[time_grid.owner]).spans(self.frame, self.split, fineness)
         else:
             times = self._shared
         jumping, out = trades["intensity"] > 0, np.empty((trades.size, 3))
@@ -59,27 +65,15 @@ class Grid:
                 continue
             sizes = trades["cells"][rows] * fineness + 1
             nodes, values = np.empty(sizes.sum()), np.zeros(2 * sizes @ (terms[rows] + 1))
-            at_expiry(trades, rows, times.spans, times.reach, fineness, terms, nodes, values)
+            at_expiry(trades, rows, times.spans, times.first, fineness, terms, nodes, values)
             matrix = jump_matrix(trades[rows[0]], nodes, fineness) if jumping[rows[0]] else _NO_JUMPS
-            march(
-                trades,
-                rows,
-                times.spans,
-                times.marks,
-                times.reach,
-                fineness,
-                terms,
-                nodes,
-                values,
-                matrix,
-                out,
-            )
+            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, out)
         return out[chosen]
 
     @cached_property
     def time_steps(self) -> Floats:
         """Each trade's steps at a fineness of 1."""
-        return np.bincount(self.timeline.owner, self.timeline.steps, self.trades.size).astype(np.float64)
+        return np.bincount(self.time_grid.owner, self.time_grid.steps, self.trades.size).astype(np.float64)
 
     def work(self, fineness: int, terms: Ints) -> Floats:
         """About how long each trade takes, in passes of an implicit step over a node."""
@@ -98,8 +92,6 @@ class Grid:
         if self.split is None:
             return np.zeros(self.trades.size, bool)
         frame = self.frame
-        linked = (self.split.coupling(frame.problem, frame.cone.times) != 0).any(axis=1)
-        coupled: Mask = (
-            self.trades["risky"] & linked & (frame.gates.present.any(axis=1) | (self.trades["intensity"] > 0))
-        )
-        return coupled
+        linked = (self.split.coupling(frame.problem, frame.price_range.times) != 0).any(axis=1)
+        coupled: Mask = self.trades["risky"] & linked
+        return coupled & (frame.active.present.any(axis=1) | (frame.problem.jumps.intensity > 0))

@@ -1,149 +1,60 @@
-"""Each trade's mesh and payoff, as the kernel reads them."""
+"""The nodes of the mesh.
 
+They are evenly spaced in ξ(y) = Σ weight asinh((y - centre) / width), which concentrates them at a few
+centres (Tavella and Randall, "Pricing financial instruments: the finite difference method"). The map is
+smooth and the same at every refinement, so that errors are a series in the spacing.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 
-from fracbarrier._engines.pde.credit import Split
-from fracbarrier._engines.pde.effort import held
-from fracbarrier._engines.pde.frame import Frame, followed_drift, running
-from fracbarrier._engines.pde.tables import TRADE
-from fracbarrier._kernels.types import Floats, Ints, Mask
-
-_BULK, _DRIFT, _BARRIERS, _STRIKE, _DEFAULT = 0, 1, slice(2, 4), 4, 5  # the foci
-_NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance of exp(-24)
-_HIGHEST = 250.0
-_MARGIN = 3  # cells beyond a barrier
-_STEP_FOCUS = 1e-4  # how much narrower the mesh is where the nonlinear equation starts from a step
+from fracbarrier._engines.pde.tables import CENTRES
+from fracbarrier._numerics.compiler import lean
+from fracbarrier._numerics.elementary import log
+from fracbarrier._numerics.types import Floats
 
 
-def trades_of(frame: Frame, split: Split | None, inner: Ints | None) -> Any:
-    """The kernel's table. `inner` holds the cells between two barriers, if they are frozen."""
-    trades = np.zeros(frame.problem.size, TRADE)
-    _payoff(frame, split, trades)
-    low, high = _extent(frame, trades)
-    barriers = frame.barriers.clip(low[:, None], high[:, None])
-    both = frame.gates.present.all(axis=1)
-    barriers[:, 1] += 1e-6 * (high - low) * (both & (barriers[:, 0] == barriers[:, 1]))
-    trades["lower"], trades["upper"] = barriers.T
-    _foci(frame, trades, barriers, (low, high))
-
-    # Nothing happens beyond a barrier that is always watched, unless the touched layer is solved.
-    always = frame.always & ~trades["layered"][:, None]
-    trades["grows"] &= ~always[:, 1]
-    _cells(trades, frame.gates.present, np.where(always, barriers, np.column_stack([low, high])), inner)
-    return trades
+@lean
+def stretch(trade: Any, y: float) -> tuple[float, float]:
+    """ξ(y) and its derivative."""
+    position, density = 0.0, 0.0
+    for k in range(CENTRES):
+        if trade.weight[k] > 0.0:
+            z = (y - trade.centre[k]) / trade.width[k]
+            root = math.sqrt(1.0 + z * z)
+            position += trade.weight[k] * math.copysign(log(abs(z) + root), z)
+            density += trade.weight[k] / (trade.width[k] * root)
+    return position, density
 
 
-def _cells(trades: Any, present: Mask, ends: Floats, inner: Ints | None) -> None:
-    """Count cells so that each barrier is a node, and the mesh goes at least to these ends."""
-    trades["anchor"] = np.where(present[:, 0], trades["lower"], trades["upper"])
-    points = np.column_stack([trades["anchor"], trades["lower"], trades["upper"], ends])
-    distances = (points[:, :, None] - trades["centre"][:, None]) / trades["width"][:, None]
-    position = (trades["weight"][:, None] * np.arcsinh(distances)).sum(axis=2)
-    position = position[:, 1:] - position[:, :1]
-    between = np.abs(position[:, 1])
-    trades["spacing"] = np.where(present.all(axis=1), between / held(np.maximum(between, 3.0), inner), 1.0)
-    position /= trades["spacing"][:, None]
-    nodes = np.rint(position[:, :2]) * present
-    first = np.minimum(np.floor(position[:, 2]), nodes.min(axis=1) - _MARGIN)
-    last = np.maximum(np.ceil(position[:, 3]), nodes.max(axis=1) + _MARGIN)
-    trades["cells"], trades["anchor_node"] = last - first, -first
-    trades["lower_node"] = np.where(present[:, 0], nodes[:, 0] - first, 0)
-    trades["upper_node"] = np.where(present[:, 1], nodes[:, 1], last) - first
-
-
-def _payoff(frame: Frame, split: Split | None, trades: Any) -> None:
-    problem, terms, shift = frame.problem, frame.problem.terms, frame.shift[:, -1]
-    start, discount = problem.start, problem.discount(problem.expiry)
-    with np.errstate(divide="ignore"):
-        trades["strike"] = np.log(terms.strike / start) - shift
-    trades["sign"], trades["asset"] = terms.sign, terms.asset * start * np.exp(shift - discount)
-    trades["cash"], trades["end_rebate"] = np.exp(-discount) * [terms.cash, terms.end_rebate]
-    trades["continuous"], trades["nonlinear"] = frame.continuous, frame.nonlinear
-    trades["knock_in"], trades["grows"] = terms.knock_in, (terms.asset != 0) & (terms.sign > 0)
-    trades["last_hit"] = terms.hit_rebate * np.exp(-discount)
-    trades["leland"] = problem.costs.leland if problem.costs else 0.0
-    trades["intensity"], trades["jump_drift"] = problem.jumps.intensity, problem.jumps.drift
-    trades["followed"] = followed_drift(problem)
-    trades["jump_mean"], trades["jump_spread"] = problem.jumps.log_mean, problem.jumps.spread
-    if split and problem.credit:
-        trades["risky"] = problem.credit.level > 0
-        trades["solvency"] = split.solvency + split.loading * shift
-        trades["loading"], trades["residual"] = split.loading, split.residual
-        trades["salvage"] = problem.credit.recovery * problem.credit.level
-    trades["layered"] = terms.knock_in | (trades["risky"] & (terms.end_rebate != 0))
-
-
-def _extent(frame: Frame, trades: Any) -> tuple[Floats, Floats]:
-    """The ends of the mesh: as far as the price goes, or as far as it can come back from."""
-    low, high = (frame.cone.low - frame.shift).min(axis=1), (frame.cone.high - frame.shift).max(axis=1)
-    strike = np.where(np.isfinite(trades["strike"]), trades["strike"], 0.0)
-    marks = np.column_stack([frame.barriers, strike, np.zeros(trades.size)])
-    margin = _NO_RETURN + np.ptp(frame.cone.carry - frame.shift, axis=1)
-    margin[trades["risky"]] = np.inf
-    high = np.minimum(np.minimum(high, marks.max(axis=1) + margin), _HIGHEST)
-    return np.maximum(low, marks.min(axis=1) - margin), high
-
-
-def _foci(frame: Frame, trades: Any, barriers: Floats, extent: tuple[Floats, Floats]) -> None:
-    """Where nodes gather. The numbers here change only how soon refinement meets the tolerance."""
-    problem, gates, cone, jumps = frame.problem, frame.gates, frame.cone, frame.problem.jumps
-    centre, width, weight = trades["centre"], trades["width"], trades["weight"]
-    jump = np.hypot(jumps.log_mean, jumps.spread) * (jumps.intensity > 0)
-    whole = np.sqrt(cone.variance[:, -1] + jumps.intensity * problem.expiry * jump**2)
-    grain = np.sqrt(frame.grain[:, -1])
-    centre[:, _BULK] = cone.carry[:, -1] - frame.shift[:, -1]
-    width[:, _BULK] = 2.0 * np.minimum(whole, 2.0)
-    sharpness = np.clip(whole / np.hypot(grain, jumps.spread), 1.0, 30.0)  # after a jump
-    weight[:, _BULK] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * sharpness**0.7
-
-    path = running(frame.moves)
-    travel, closing = np.ptp(path, axis=1), frame.at(frame.grain, gates.closes)
-    watched = np.where(gates.present.any(axis=1), np.sqrt(closing.max(axis=1)), grain)
-    centre[:, _DRIFT] = path.min(axis=1) + 0.5 * travel
-    width[:, _DRIFT] = 1.5 * watched + 0.5 * travel
-    weight[:, _DRIFT] = np.minimum(travel / watched, 24.0) + 1.0 - watched / whole
-
-    scale = _beside_walls(frame, closing, travel, jump) if frame.continuous else _beside_cuts(frame, watched)
-    apart = np.where(gates.present.all(axis=1), 0.5 * np.abs(barriers[:, 1] - barriers[:, 0]), 1.0)
-    scale = np.minimum(np.maximum(scale, 1e-7 * watched[:, None]), np.minimum(apart, 1.0)[:, None])
-    centre[:, _BARRIERS] = barriers
-    width[:, _BARRIERS] = 0.6 * np.maximum(scale, 1e-13)
-    weight[:, _BARRIERS] = 0.8 * gates.present
-
-    step, strike = frame.nonlinear & frame.digital, trades["strike"]
-    centre[:, _STRIKE] = strike.clip(*extent)
-    width[:, _STRIKE] = np.minimum(grain, 1.0) * np.where(step, _STEP_FOCUS, 1.0)
-    weight[:, _STRIKE] = np.where(step, 0.8 + 0.1 * weight[:, _DRIFT], 0.5) * (centre[:, _STRIKE] == strike)
-
-    loading = np.where(trades["risky"] & (trades["loading"] != 0), trades["loading"], 1e-100)
-    edge, blur = -trades["solvency"] / loading, trades["residual"] / np.abs(loading)
-    centre[:, _DEFAULT] = edge.clip(*extent)
-    width[:, _DEFAULT] = blur.clip(0.1 * whole, 2.0 * whole)
-    inside = trades["risky"] & (centre[:, _DEFAULT] == edge)
-    weight[:, _DEFAULT] = inside * (1.0 - width[:, _DEFAULT] / (2.0 * whole))
-
-
-def _beside_walls(frame: Frame, closing: Floats, travel: Floats, jump: Floats) -> Floats:
-    """The shortest distance over which values change beside each continuous barrier."""
-    spread = np.sqrt(np.abs(closing - frame.at(frame.grain, frame.gates.opens)))
-    unfollowed = (
-        np.abs(frame.problem.jumps.drift - followed_drift(frame.problem))[:, None] * frame.gates.closes
-    )
-    layer = frame.at(frame.cone.variance, frame.gates.closes) / (travel[:, None] + unfollowed + 1e-300)
-    overshoot = np.where(jump > 0, 2.0 * jump, np.inf)[:, None]
-    scale: Floats = np.minimum(np.minimum(spread, layer), np.minimum(frame.first_scale, overshoot))
-    # Gamma often changes sign just inside a barrier.
-    return np.where(frame.nonlinear[:, None], scale * np.minimum(frame.spike, 0.1), scale)
-
-
-def _beside_cuts(frame: Frame, watched: Floats) -> Floats:
-    """The same for discrete barriers: the least deviation between two dates that matter."""
-    gained = np.diff(frame.problem.variance(frame.dates), axis=1, prepend=0.0)
-    gained[:, 0] += 0.1 * np.minimum(frame.first_scale.min(axis=1), 1.0) ** 2
-    matters = frame.gates.cover(frame.dates, frame.dates)
-    matters[..., 1:] |= matters[..., :-1]
-    scale = 1.5 * np.sqrt(np.where(matters, np.abs(gained[:, None]), np.inf).min(axis=2))
-    least: Floats = np.maximum(scale, 1e-4 * watched[:, None])
-    return np.where(frame.nonlinear[:, None], least * _STEP_FOCUS, least)
+@lean
+def place(trade: Any, fineness: int, y: Floats) -> None:
+    """Fill in the nodes, outward from the anchor, by Newton's method kept inside a bracket."""
+    anchor = trade.anchor_node * fineness
+    y[anchor] = trade.anchor
+    origin, first_density = stretch(trade, trade.anchor)
+    for side in range(-1, 2, 2):
+        step = side * trade.spacing / fineness
+        gap, growth = step / first_density, 1.0
+        for k in range(1, y.size - anchor if side > 0 else anchor + 1):
+            before = y[anchor + side * (k - 1)]
+            near, far, at = before, side * np.inf, before + gap * growth
+            for _ in range(80):
+                position, density = stretch(trade, at)
+                miss = origin + k * step - position
+                if side * miss > 0.0:
+                    near = at
+                else:
+                    far = at
+                at += miss / density
+                if abs(miss) < 1e-4 * abs(step):
+                    break
+                if not side * near < side * at < side * far:
+                    at = 0.5 * (near + far) if abs(far) < np.inf else near
+            y[anchor + side * k] = at
+            gap, growth = at - before, (at - before) / gap if k > 1 else 1.0
+    for node, level in ((trade.lower_node, trade.lower), (trade.upper_node, trade.upper)):
+        if 0 < node < trade.cells:
+            y[node * fineness] = level

@@ -1,29 +1,31 @@
-"""The records that the kernels read."""
+"""The records that the kernels read. Levels are on the mesh, and amounts are in today's money."""
 
-from typing import Any
+from collections import namedtuple
 
-import numpy as np
+from fracbarrier._numerics.records import record
 
-from fracbarrier._kernels.pde_mesh import FOCI
+CENTRES = 6  # at which the mesh is concentrated
+TOUCHED, UNTOUCHED = 0, 1  # the layers of values: once a barrier has been touched, and until then
 
-
-def _record(floats: str = "", lists: str = "", whole: str = "", flags: str = "") -> np.dtype[Any]:
-    kinds = [(floats, "f8"), (lists, f"({FOCI},)f8"), (whole, "i8"), (flags, "?")]
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
-
-
-# The mesh has `cells` at a fineness of 1, `spacing` apart in ξ. A missing barrier's node is the mesh's end.
-# The payoff is asset e^y + cash where sign (y - strike) > 0, and `grows` says that it is unbounded.
-# A trade is `layered` if what it is worth once touched has to be solved for.
-TRADE = _record(
+TRADE = record(
     floats="anchor spacing lower upper strike sign asset cash end_rebate last_hit leland "
-    "intensity jump_mean jump_spread jump_drift followed solvency loading residual salvage",
-    lists="centre width weight",
+    "intensity jump_mean jump_spread jump_drift followed solvency loading residual recovery",
     whole="cells anchor_node lower_node upper_node",
     flags="continuous knock_in layered grows nonlinear risky",
+    arrays={"centre width weight": CENTRES},
 )
-# A stretch of time, with its `steps` at a fineness of 1. A `bent` one has a single step, and follows its
-# marks; another is crossed evenly. A barrier is watched throughout if continuous, and else at the end.
-SPAN = _record(whole="steps", flags="bent still lower upper")
-# Running totals at a time, and today's worth of the cash that a hit pays then.
-MARK = _record(floats="time variance carry coupling hit")
+"""The mesh has `cells` at a fineness of 1, `spacing` apart in ξ. A missing barrier's node is the mesh's end.
+
+The payoff is asset e^y + cash where sign (y - strike) > 0, and `grows` says that it is unbounded. A trade is
+`layered` if what it is worth once touched has to be solved for.
+"""
+SPAN = record(whole="steps", flags="graded fixed_mesh lower upper fixing")
+"""A stretch of time, with its `steps` at a fineness of 1, and the events at its end.
+
+A `graded` one has a single step, and follows its marks; another is crossed evenly. The `lower` and `upper`
+barrier are monitored throughout if continuous, and else at the `fixing`.
+"""
+MARK = record(floats="time variance carry coupling hit")
+"""Running totals at a time, and today's worth of the cash that a hit pays then."""
+Spans = namedtuple("Spans", "spans marks first")
+"""Trade k has the spans from `first[k]` to `first[k + 1]`, in order of time, and each span a row of marks."""

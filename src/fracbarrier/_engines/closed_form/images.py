@@ -1,0 +1,68 @@
+"""Vanillas, and continuous barriers by the method of images: the way from `Terms` to the two kernels."""
+
+import numpy as np
+
+from fracbarrier._contracts.terms import Terms
+from fracbarrier._engines.closed_form.moments import LEAST_VARIANCE, Moments, Valuation
+from fracbarrier._engines.closed_form.single_barrier import TILE, SingleBarriers, price_single_barriers
+from fracbarrier._engines.parity import Survival
+from fracbarrier._numerics.records import table
+from fracbarrier._numerics.threads import map_blocks
+from fracbarrier._numerics.types import Ints
+
+
+def by_images(terms: Terms, moments: Moments, derivatives: bool = False) -> Valuation:
+    """Exact where carry, and for cash paid at hit the integrated rate too, is proportional to variance."""
+    double = (terms.lower > 0) & (terms.upper < np.inf)
+    if not double.any():
+        return _single(terms, moments, derivatives)
+    out = _single(terms.decided(double, double), moments, derivatives)
+    _add_survivors(terms.take(double), moments.take(double), out, np.flatnonzero(double))
+    return out
+
+
+def _single(terms: Terms, moments: Moments, derivatives: bool) -> Valuation:
+    down, up = terms.lower > 0, terms.upper < np.inf
+    columns = vars(terms) | vars(moments)
+    columns |= {
+        "barrier": np.where(up, terms.upper, terms.lower),
+        "side": down.view(np.int8) - up.view(np.int8),
+    }
+    trades = SingleBarriers._make(
+        np.require(columns[name], float, ["C", "W"]) for name in SingleBarriers._fields
+    )
+    out = Valuation.zeros(down.size, derivatives)
+
+    def work(rows: slice) -> None:
+        tile = np.zeros(1, TILE)
+        price_single_barriers(trades, rows.start, rows.stop, tile, tile.view(np.float64), out)
+
+    map_blocks(work, down.size, 8192)
+    return out
+
+
+def _add_survivors(terms: Terms, moments: Moments, out: Valuation, places: Ints) -> None:
+    from fracbarrier._engines.closed_form.double_barrier import CORRIDOR, add_corridors
+
+    survival = Survival.of(terms)
+    with np.errstate(divide="ignore"):
+        lower, upper, strike = np.log([terms.lower, terms.upper, terms.strike] / moments.start)
+    trades = table(
+        CORRIDOR,
+        places.size,
+        lower=lower,
+        upper=upper,
+        paid_from=np.where(terms.sign > 0, strike, -np.inf),
+        paid_to=np.where(terms.sign > 0, np.inf, strike),
+        asset=survival.asset * moments.start,
+        cash=survival.cash,
+        end_rebate=survival.rebate,
+        hit_rebate=terms.hit_rebate,
+        carry=moments.carry,
+        variance=np.maximum(moments.variance, LEAST_VARIANCE),
+        integrated_rate=moments.integrated_rate,
+    )
+    map_blocks(lambda rows: add_corridors(trades[rows]), places.size, 1024)
+    for name, column in zip(out._fields, out, strict=True):
+        if column.size and name in CORRIDOR.names:
+            column[places] += trades[name]

@@ -1,1 +1,0 @@
-"""Closed forms, as pure functions of what a problem amounts to at expiry."""

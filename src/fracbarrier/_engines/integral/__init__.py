@@ -1,0 +1,20 @@
+"""The `integral` engine: continuous barriers under any variance clock, by the density of the first passage.
+
+`nodes` finds the times at which a hit can happen, `volterra` solves for the density there, and `solve`
+refines the two to the tolerance.
+"""
+
+from fracbarrier._engines.base import Bumps, Engine
+from fracbarrier._engines.integral.solve import solve
+from fracbarrier._engines.scope import ANY_CARRY, BARRIERS, ONE_FACTOR, allowing, needing
+from fracbarrier._problem.features import Feature
+
+ENGINE = Engine(
+    name="integral",
+    solve=solve,
+    scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | needing(Feature.CONTINUOUS) | allowing(Feature.WINDOW),),
+    tolerance=1e-8,
+    cost=100.0,
+    bumps=Bumps(spot=4e-3, other=5e-4, spot_points=3, relative_error=1e-5),
+    without_barrier="closed-form",
+)

@@ -1,0 +1,103 @@
+"""Lagrange interpolation on the mesh, and means against its weights."""
+
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._engines.pde.mesh import stretch
+from fracbarrier._numerics.compiler import inline, lean, routine, unfixed
+from fracbarrier._numerics.rules import gauss_legendre
+from fracbarrier._numerics.types import Floats, Ints, Mask
+
+POINTS = 6  # in the widest stencil
+GAUSS = 5
+GAUSS_NODES, GAUSS_WEIGHTS = gauss_legendre(GAUSS)
+
+
+@lean
+def cell_of(y: Floats, at: float) -> int:
+    """The cell that holds a point, or the nearest one."""
+    low, high = 0, y.size - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if y[middle] <= at:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inline
+def stencil(cell: int, low: int, high: int, points: int) -> tuple[int, int]:
+    """The first of the nodes around a cell, and how many they are, keeping between two nodes."""
+    count = min(points, high - low + 1)
+    return max(min(cell + 1 - count // 2, high + 1 - count), low), count
+
+
+@lean
+def lagrange(nodes: Floats, first: int, count: int, at: float, out: Floats) -> None:
+    """The weights of polynomial interpolation."""
+    for j in range(count):
+        top, bottom = 1.0, 1.0
+        for k in range(count):
+            if k != j:
+                top *= at - nodes[first + k]
+                bottom *= nodes[first + j] - nodes[first + k]
+        out[j] = top / bottom
+
+
+@routine
+def averaging(
+    trade: Any, y: Floats, cuts: Floats, wanted: Mask, low: int, high: int, points: int
+) -> tuple[Floats, Ints, Floats]:
+    """A quadrature rule for the mean of a function against each wanted node's interpolation weight.
+
+    Such means stand in for a rough function's values: summed against anything smooth, they give the
+    integral to the order of the stencil, wherever the rising `cuts` at which it breaks fall between nodes.
+    Returns the sample points, the first node that each adds to, and the shares that it adds from there on.
+    """
+    most = GAUSS * (high - low + cuts.size)
+    at, firsts, shares = np.empty(most), np.empty(most, np.int64), np.empty((most, POINTS))
+    whole = np.empty(POINTS)
+    for j in range(POINTS):
+        whole[j] = j
+    used, cut = 0, 0
+    for cell in range(low, high):
+        first, count = stencil(cell, low, high, points)
+        needed = False
+        for j in range(count):
+            needed |= wanted[first + j]
+        if not needed:
+            continue
+        start, origin = y[cell], stretch(trade, y[cell])[0]
+        spacing = stretch(trade, y[cell + 1])[0] - origin
+        while start < y[cell + 1]:
+            while cut < cuts.size and cuts[cut] <= start:
+                cut += 1
+            end = min(cuts[cut], y[cell + 1]) if cut < cuts.size else y[cell + 1]
+            for g in range(GAUSS):
+                at[used], firsts[used] = start + (end - start) * GAUSS_NODES[g], first
+                position, density = stretch(trade, at[used])
+                lagrange(whole, unfixed(0), count, cell - first + (position - origin) / spacing, shares[used])
+                size = GAUSS_WEIGHTS[g] * (end - start) * density / spacing
+                for j in range(POINTS):
+                    shares[used, j] = shares[used, j] * size if j < count and wanted[first + j] else 0.0
+                used += 1
+            start = end
+    return at[:used], firsts[:used], shares[:used]
+
+
+@lean
+def read_off(y: Floats, values: Floats, low: int, high: int, points: int, table: Floats, out: Floats) -> None:
+    """The interpolant's value and first two derivatives at y = 0."""
+    first, count = stencil(cell_of(y, 0.0), low, high, points)
+    for j in range(count):
+        table[j] = values[first + j]
+    for k in range(1, count):
+        for j in range(count - 1, k - 1, -1):
+            table[j] = (table[j] - table[j - 1]) / (y[first + j] - y[first + j - k])
+    value, dv_dx, d2v_dx2 = 0.0, 0.0, 0.0
+    for j in range(count - 1, -1, -1):
+        x = -y[first + j]
+        value, dv_dx, d2v_dx2 = value * x + table[j], dv_dx * x + value, d2v_dx2 * x + 2.0 * dv_dx
+    out[0], out[1], out[2] = value, dv_dx, d2v_dx2

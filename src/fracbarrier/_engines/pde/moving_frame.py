@@ -1,0 +1,148 @@
+"""Trades as seen from the mesh, which is fixed while a barrier is active, and else follows the forward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracbarrier._contracts.schedule import Event, Events
+from fracbarrier._engines.pde.domain import ActiveBarriers, PriceRange, sample_times
+from fracbarrier._fields.records import as_column
+from fracbarrier._numerics.types import Floats, Mask
+from fracbarrier._problem.problem import Problem
+
+_MANY_JUMPS = 10.0  # in a trade's life; with more, the path without any is negligible
+
+# The terms of `damping_error`.
+_DAMPING = 0.004
+"""A time step multiplies a wave that turns by θ in it by 1 - γ⁴ θ⁴ / 2, and γ⁴ / 2 = 0.0037, rounded up.
+
+That follows from the scheme's stability function, (1 + (1 - 2γ) z) / (1 - γ z)² at z = iθ, with γ = 1 - 1/√2.
+"""
+_PEAK = 0.4  # the likeliest of about n jumps has the chance 1 / √(2π n), and 1 / √(2π) = 0.399
+_UNNOTICED_POWER = 4
+"""The loss goes unnoticed only if it is near total on every level that the error's estimate compares.
+
+Those are four, and each is taken to have lost the same share.
+"""
+
+
+def running(steps: Floats) -> Floats:
+    """The running totals along each row, from 0."""
+    totals = np.zeros((len(steps), steps.shape[1] + 1))
+    np.cumsum(steps, axis=1, out=totals[:, 1:])
+    return totals
+
+
+def followed_drift(problem: Problem) -> Floats:
+    """The part of the drift between jumps that a moving mesh follows."""
+    return problem.jumps.drift * (problem.jumps.intensity * problem.expiry < _MANY_JUMPS)
+
+
+@dataclass(frozen=True)
+class MovingFrame:
+    """The mesh's coordinate is y = ln(X / start) - shift. Arrays run over (trades, sample times)."""
+
+    problem: Problem
+    events: Events
+    nonlinear: Mask
+    active: ActiveBarriers
+    price_range: PriceRange
+    shift: Floats
+    moves: Floats  # how far the drift carries the price across the mesh, from one sample time to the next
+    smoothing: Floats  # the variance that surely smooths the values: rare jumps add nothing to it
+
+    @classmethod
+    def of(cls, problem: Problem, events: Events, nonlinear: Mask) -> "MovingFrame":
+        dates = events[Event.FIXING]
+        active = ActiveBarriers.of(problem, dates)
+        t = sample_times(problem, np.hstack([active.start, active.end, dates]))
+        price_range, jumps = PriceRange.at(problem, t), problem.jumps
+        steps = np.diff(price_range.carry + followed_drift(problem)[:, None] * t, axis=1)
+        fixed_mesh = active.covers(t[:, :-1], t[:, 1:]).any(axis=1)
+        count = jumps.intensity * problem.expiry
+        blurred = price_range.variance[:, -1] + count * jumps.spread**2
+        per_jump = jumps.spread**2 + jumps.log_mean**2 * blurred / (blurred + jumps.log_mean**2)
+        sure = jumps.intensity * per_jump * (count / (count + _MANY_JUMPS)) ** 2
+        smoothing = price_range.variance + as_column(sure, t) * t
+        return cls(
+            problem,
+            events,
+            nonlinear,
+            active,
+            price_range,
+            running(steps * ~fixed_mesh),
+            steps * fixed_mesh,
+            smoothing,
+        )
+
+    @property
+    def fixings(self) -> Floats:
+        return self.events[Event.FIXING]
+
+    @property
+    def continuous(self) -> bool:
+        return bool(self.fixings.shape[1] == 0)
+
+    def at(self, values: Floats, times: Floats) -> Floats:
+        """Values at times that are among the sample times, in the shape (trades, few)."""
+        index = (self.price_range.times[:, None, :] < times[:, :, None]).sum(axis=2)
+        return np.take_along_axis(values, index, axis=1)
+
+    @property
+    def positions(self) -> Floats:
+        """The barriers' positions on the mesh."""
+        return np.where(self.active.present, self.active.levels - self.at(self.shift, self.active.start), 0.0)
+
+    @property
+    def always(self) -> Mask:
+        """Whether each barrier is monitored continuously, from today to expiry."""
+        throughout: Mask = (self.active.start == 0) & (self.active.end == self.problem.expiry[:, None])
+        return throughout & self.continuous
+
+    def damping_error(self, steps: Floats) -> Floats:
+        """The share of the payout that so many time steps can lose without a sign.
+
+        Jumps of nearly one size leave a ripple of that wavelength in the values, which diffusion damps as a
+        Fourier mode. If it drifts by more wavelengths than the steps can follow, they damp it too, and all
+        refinements agree without it.
+        """
+        jumps, expiry = self.problem.jumps, self.problem.expiry
+        count, wavelength = jumps.intensity * expiry, np.maximum(np.abs(jumps.log_mean), 1e-100)
+        blur = self.price_range.variance[:, -1] + count * jumps.spread**2
+        passing = np.abs(self.moves).sum(axis=1) + np.abs(jumps.drift - followed_drift(self.problem)) * expiry
+        phase = 2.0 * np.pi * np.minimum(passing / wavelength, 1e9)
+        lost = -np.expm1(-_DAMPING * phase**4 / steps**3)
+        ripple: Floats = _PEAK / np.sqrt(count + 1.0) * np.exp(-2.0 * np.pi**2 * blur / wavelength**2)
+        return np.where(count > 1.0, ripple * lost**_UNNOTICED_POWER, 0.0)
+
+    @property
+    def first_scale(self) -> Floats:
+        """For each barrier, the distance over which the chance of its first being hit varies."""
+        distance = np.where(self.active.present, self.positions, np.inf)
+        scale: Floats = np.sqrt(distance**2 + self.at(self.price_range.variance, self.active.start))
+        return scale
+
+    @property
+    def digital(self) -> Mask:
+        """Whether the payoff steps at its strike."""
+        terms = self.problem.terms
+        digital: Mask = (terms.strike > 0) & (terms.asset * terms.strike + terms.cash != 0)
+        return digital
+
+    @property
+    def payoff_width(self) -> Floats:
+        """For each barrier, the width of the payoff between it and the strike, in deviations and at most 1.
+
+        Only the nonlinear equation has to resolve that: to a linear one, its area is all that matters.
+        """
+        terms = self.problem.terms
+        strike = np.log(np.maximum(terms.strike, 1e-300) / self.problem.start)[:, None]
+        width = (strike - self.active.levels) * [1.0, -1.0] / np.sqrt(self.price_range.variance[:, -1:])
+        narrow = self.nonlinear[:, None] & self.active.present & (width > 0)
+        return np.where(narrow, width.clip(1e-4, 1.0), 1.0)
+
+    @property
+    def steps_in_value(self) -> Mask:
+        """Whether the nonlinear equation starts from a step or a spike, where its error is of first order."""
+        spike: Mask = self.payoff_width.min(axis=1) < 0.4
+        return self.nonlinear & (self.digital | (not self.continuous) | spike)

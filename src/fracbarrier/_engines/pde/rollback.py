@@ -1,0 +1,61 @@
+"""From the terminal condition back to today: step conditions at the events, and time steps between them."""
+
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._engines.pde.boundary_conditions import barrier_nodes
+from fracbarrier._engines.pde.interpolation import read_off
+from fracbarrier._engines.pde.jump_operator import Matrix
+from fracbarrier._engines.pde.operator import WEIGHT_ROWS, differences, operator_between
+from fracbarrier._engines.pde.scheme import GAMMA, NOW, STAGED, STATE_ROWS, Step, sdirk_step
+from fracbarrier._engines.pde.step_conditions import apply_step_conditions
+from fracbarrier._engines.pde.tables import TOUCHED, UNTOUCHED, Spans
+from fracbarrier._engines.pde.tridiagonal import WORK_ROWS, factorise
+from fracbarrier._numerics.compiler import kernel
+from fracbarrier._numerics.types import Floats, Ints
+
+
+@kernel
+def roll_back(
+    trades: Any, rows: Ints, times: Spans, fineness: int, terms: Ints, nodes: Floats, values: Floats,
+    matrix: Matrix, out: Floats,
+) -> None:  # fmt: skip
+    """Some trades' values today, and their two derivatives by the log-price.
+
+    `nodes` and `values` are as `at_expiry` leaves them. Trades with jumps come one at a time, with their
+    matrix.
+    """
+    node, value, marks, columns = 0, 0, times.marks, times.marks.shape[1] - 1
+    for k in rows:
+        trade, count, size = trades[k], terms[k] + 1, trades[k].cells * fineness + 1
+        y, weights = nodes[node : node + size], np.empty((WEIGHT_ROWS, size))
+        state, work = np.zeros((STATE_ROWS, 2, count, size)), np.zeros((2, WORK_ROWS, size))
+        differences(y, weights)
+        for layer in range(2):
+            for n in range(count):
+                for i in range(size):
+                    state[NOW, layer, n, i] = state[STAGED, layer, n, i] = values[value + i]
+                value += size
+        node, low, high, last_chance = node + size, 0, size - 1, 0.0
+        for index in range(times.first[k + 1] - 1, times.first[k] - 1, -1):
+            span = times.spans[index]
+            if index < times.first[k + 1] - 1:  # the terminal condition holds the events at expiry
+                apply_step_conditions(trade, span, marks[index, columns], fineness, state[NOW])
+            steps, stride = span.steps * fineness, columns // fineness if span.graded else columns
+            for tick in range(steps):
+                at = columns - tick * stride * span.graded
+                before, after = marks[index, at - stride], marks[index, at]
+                operator = operator_between(
+                    trade, span, before, after, GAMMA if span.graded else GAMMA / steps
+                )
+                pace = GAMMA * min(operator.chance / last_chance, 1.5) if last_chance > 0.0 else 0.0
+                last_chance = operator.chance
+                for layer in range(TOUCHED if trade.layered else UNTOUCHED, 2):
+                    barriers = trade.continuous and layer == UNTOUCHED
+                    low, high = barrier_nodes(trade, span, fineness) if barriers else (0, size - 1)
+                    if span.graded or tick == 0:
+                        factorise(operator, low, high, weights, work[layer])
+                    step = Step(operator, layer, low, high, barriers, after.hit, before.hit, pace)
+                    sdirk_step(step, weights, matrix, work[layer], state)
+        read_off(y, state[NOW, UNTOUCHED, 0], low, high, 6 if trade.nonlinear else 8, weights[0], out[k])

@@ -1,0 +1,181 @@
+"""The steps in time.
+
+Each trade's life is cut into stretches once, and a refinement divides every stretch alike. Away from
+continuous barriers and costs the generators of different times commute, so only a stretch's totals count
+and it is crossed in equal steps. Other stretches are `graded`: their steps follow the clocks and the curves.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fracbarrier._contracts.schedule import BARRIER_EVENTS
+from fracbarrier._engines.pde.credit import Split
+from fracbarrier._engines.pde.domain import EARLIEST, variance_of
+from fracbarrier._engines.pde.moving_frame import MovingFrame, running
+from fracbarrier._engines.pde.resolution import held
+from fracbarrier._engines.pde.tables import MARK, SPAN, Spans
+from fracbarrier._fields.records import Columns
+from fracbarrier._numerics.grouping import parts_of
+from fracbarrier._numerics.types import Floats, Ints, Mask
+from fracbarrier._problem.problem import Problem
+
+_MOST_DRIFT_STEPS = 60.0
+# The grades of the steps before an event: linear, nonlinear, and nonlinear from a step in the values.
+_GRADES = np.array([2.0, 3.0, 6.0])
+_LEAST_STEPS = 2  # of a stretch that is not graded
+
+
+@dataclass(frozen=True)
+class TimeGrid(Columns):
+    """Stretches of time, in order within each trade.
+
+    A graded one is divided evenly in (1 - (t / event)^power)^(1 / grade), where `event` is the next time at
+    which the values break. A barrier is monitored throughout a stretch, or at its end if there are dates.
+    """
+
+    owner: Ints
+    start: Floats
+    end: Floats
+    steps: Ints  # before refinement
+    graded: Mask
+    fixed_mesh: Mask
+    monitored: Mask  # (stretches, 2)
+    event: Floats
+    power: Floats
+    grade: Floats
+
+    def spans(self, frame: MovingFrame, split: Split | None, columns: int) -> Spans:
+        """The kernel's tables, for any fineness that divides `columns`."""
+        parts = np.where(self.graded, self.steps, 1)
+        of, place = parts_of(parts)
+        part, spans = self.take(of), np.zeros(of.size, SPAN)
+        spans["steps"] = np.where(part.graded, 1, part.steps)
+        spans["graded"], spans["fixed_mesh"] = part.graded, part.fixed_mesh
+        spans["lower"], spans["upper"] = part.monitored.T & (frame.continuous | (place + 1 == parts[of]))
+        spans["fixing"] = (spans["lower"] | spans["upper"]) & (not frame.continuous)
+        if self.graded.any():
+            t = part._times((place[:, None] + np.arange(columns + 1) / columns) / parts[of, None])
+        else:
+            t = np.column_stack([part.start, part.end])
+        problem, marks = frame.problem.take(part.owner), np.zeros(t.shape, MARK)
+        marks["time"], marks["variance"], marks["carry"] = t, variance_of(problem, t), problem.carry(t)
+        if split:
+            marks["coupling"] = split.take(part.owner).coupling(problem, t)
+        if problem.terms.hit_rebate.any():
+            marks["hit"] = problem.terms.hit_rebate[:, None] * np.exp(-problem.integrated_rate(t))
+        return Spans(spans, marks, np.searchsorted(part.owner, np.arange(frame.problem.size + 1)))
+
+    def _times(self, shares: Floats) -> Floats:
+        start, end, event = self.start[:, None], self.end[:, None], self.event[:, None]
+        power, grade = self.power[:, None], self.grade[:, None]
+        with np.errstate(divide="ignore"):
+            first, last = (np.log1p(-((t / event) ** power)) / grade for t in (start, end))
+            graded = last + np.log1p((1.0 - shares) * np.expm1(first - np.maximum(last, -600.0)))
+            position = np.where(end == event, first + np.log1p(-shares), graded)
+        t = event * np.abs(np.expm1(grade * position)) ** (1.0 / power)
+        inner = np.maximum.accumulate(t.clip(start, end), axis=1)
+        return np.where(shares == 1.0, end, np.where(shares == 0.0, start, inner))
+
+
+def _need(frame: MovingFrame) -> Floats:
+    """The running count of steps that the sample times call for, before refinement.
+
+    It grows with the variance, with its logarithm while the spot is near a barrier, with the deviations
+    that the drift crosses, with the jumps, and through a continuous barrier's window. The weights
+    change only how soon refinement meets the tolerance.
+    """
+    problem, active, t, variance = (
+        frame.problem,
+        frame.active,
+        frame.price_range.times,
+        frame.price_range.variance,
+    )
+    total, expiry = variance[:, -1:], t[:, -1:]
+    floor = np.minimum(frame.first_scale.min(axis=1, keepdims=True) ** 2 / 4.0, np.minimum(total, 2.0))
+    floor = np.maximum(floor, 1e-14 * total)
+    need = 1.5 * variance / total + 0.4 * np.log1p(variance / floor)
+    need += 0.5 * np.sqrt(np.minimum(variance, 150.0))
+    crossed = running(np.abs(frame.moves) / np.sqrt(frame.smoothing[:, 1:] + 0.1 * floor))
+    need += crossed * np.minimum(0.8, _MOST_DRIFT_STEPS / np.maximum(crossed[:, -1:], 1.0))
+    count = problem.jumps.intensity[:, None] * expiry
+    need += count / np.sqrt(count + 10.0) * t / expiry
+    if frame.continuous:
+        inside = active.covers(t[:, :-1], t[:, 1:]).any(axis=1)
+        for clock, power in ((variance, 1.0), (t, 0.5)):
+            run = running(np.abs(np.diff(clock, axis=1)) * inside)
+            need += (run / np.maximum(run[:, -1:], 1e-300)) ** power
+    return np.maximum.accumulate(need + 1e-3 * t / expiry, axis=1)
+
+
+def time_grid_of(frame: MovingFrame, frozen: Ints | None) -> tuple[TimeGrid, Ints]:
+    """The stretches, and each trade's count of steps, which `frozen` can set."""
+    need = _need(frame)
+    counts = held(need[:, -1], frozen)
+    pieces, previous = _pieces(frame)
+    time_grid, of = _divided(pieces, frame, need * (counts / need[:, -1])[:, None])
+    start, end, event, grade = time_grid.start, time_grid.end, time_grid.event, time_grid.grade
+    left = ((event - [start, end]) / (event - previous[of])) ** (1.0 / grade)
+    graded = np.maximum(np.ceil(0.7 * grade * (left[0] - left[1])), 1).astype(np.int64)
+    steps = np.where(time_grid.graded, graded, np.maximum(time_grid.steps, _LEAST_STEPS + (start == 0)))
+    power = _power(frame.problem.take(time_grid.owner), start, end)
+    return replace(time_grid, steps=steps, power=power).take(end > start), counts
+
+
+def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
+    """Life cut at the events and at the kinks that a step must not straddle; and each piece's last event."""
+    problem, active, expiry = frame.problem, frame.active, frame.problem.expiry[:, None]
+    costly = np.zeros(problem.size, bool) if problem.costs is None else problem.costs.cost > 0
+    dates = frame.fixings * active.covers(frame.fixings, frame.fixings).any(axis=1)
+    # The barrier's own events count only while it is within reach.
+    others = [times for kind, times in frame.events.items() if kind not in BARRIER_EVENTS]
+    events = np.hstack([*others, active.end, active.start, dates])
+    felt = costly | (frame.continuous & active.present.any(axis=1))
+    stops = np.concatenate([events, 0.0 * expiry, np.minimum(problem.kinks, expiry) * felt[:, None]], axis=1)
+    order = np.argsort(stops, axis=1)
+    stops, breaks = np.take_along_axis(stops, order, axis=1), order < events.shape[1]
+    following = np.minimum.accumulate(np.where(breaks, stops, expiry)[:, ::-1], axis=1)[:, ::-1]
+    owner, piece = np.nonzero(stops[:, 1:] > stops[:, :-1])
+    start, end, event = stops[owner, piece], stops[owner, piece + 1], following[owner, piece + 1]
+    monitored = active.covers(stops[:, :-1], stops[:, 1:])[owner, :, piece]
+    fixed_mesh = monitored[:, 0] | monitored[:, 1]
+    if not frame.continuous:
+        monitored = active.covers(stops, stops)[owner, :, piece + 1] & (end == event)[:, None]
+    graded, ones = costly[owner] | (frame.continuous & fixed_mesh), np.ones(owner.size, np.int64)
+    grade = _GRADES[frame.nonlinear.astype(np.int64) + frame.steps_in_value][owner]
+    pieces = TimeGrid(
+        owner, start, end, ones, graded, fixed_mesh, monitored, event, np.ones(owner.size), grade
+    )
+    return pieces, np.maximum.accumulate(stops * breaks, axis=1)[owner, piece]
+
+
+def _divided(pieces: TimeGrid, frame: MovingFrame, need: Floats) -> tuple[TimeGrid, Ints]:
+    """The pieces with the steps that they need, graded ones as a stretch a step; and each stretch's piece."""
+    t, rows = frame.price_range.times, np.arange(len(need))[:, None]
+
+    def find(table: Floats, owner: Ints, wanted: Floats) -> Ints:
+        """Complex numbers sort by their real part first, so one search serves all the rows."""
+        return np.searchsorted((rows + 1j * table).ravel(), owner + 1j * wanted)
+
+    first, last = (need.ravel()[find(t, pieces.owner, time)] for time in (pieces.start, pieces.end))
+    count = np.maximum(np.ceil(last - first - 1e-6), 1).astype(np.int64)
+    parts = np.where(pieces.graded, count, 1)
+    of, place = parts_of(parts)
+    whole, target = pieces.take(of), first[of] + (last - first)[of] * place / parts[of]
+    after = np.maximum(find(need, whole.owner, target), whole.owner * t.shape[1] + 1)
+    early, late = np.maximum(t.ravel()[[after - 1, after]], EARLIEST)
+    less, more = need.ravel()[[after - 1, after]]
+    inner = early * (late / early) ** ((target - less) / np.maximum(more - less, 1e-300))
+    start = np.where(place == 0, whole.start, inner.clip(whole.start, whole.end))
+    end = np.where(place + 1 == parts[of], whole.end, np.roll(start, -1))
+    monitored = whole.monitored & (frame.continuous | (end == whole.end))[:, None]
+    return replace(whole, start=start, end=end, steps=count[of], monitored=monitored), of
+
+
+def _power(problem: Problem, start: Floats, end: Floats) -> Floats:
+    """The power of time, at most 1, that the variance grows as in each stretch."""
+    end = np.maximum(end, EARLIEST)
+    t = np.column_stack([np.clip(start, 0.1 * end, 0.9 * end), end])
+    variance = np.log(np.maximum(variance_of(problem, t), 1e-308))
+    power: Floats = (variance[:, 1] - variance[:, 0]) / np.log(t[:, 1] / t[:, 0])
+    return power.clip(np.minimum(problem.clock.least_power, 1.0), 1.0)

@@ -1,0 +1,175 @@
+"""By in-out parity, a trade is worth what it pays if touched, plus what surviving each fixing adds."""
+
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._contracts.schedule import Event
+from fracbarrier._engines.base import Refinement, Request, Solution
+from fracbarrier._engines.closed_form.moments import Moments
+from fracbarrier._engines.closed_form.solve import formula
+from fracbarrier._engines.parity import Survival, once_decided
+from fracbarrier._engines.quadrature.backward_induction import roll_back
+from fracbarrier._engines.quadrature.tables import RESULT, TOTALS, TRADE
+from fracbarrier._numerics.elementary import EPS
+from fracbarrier._numerics.records import table
+from fracbarrier._numerics.threads import map_blocks
+from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._problem.problem import Problem
+
+_DENSITY, _GROWTH = 1.12, 1.25  # nodes to a step's deviation at level 0, and the factor between levels
+_TOP_LEVEL, _TOP_WIDENED_LEVEL = 7, 3
+_MOST_JUMPS = 1e5
+_NOWHERE = 1e4  # the log of a level that does not exist
+_MOST_SPREAD = 20.0  # the variance of the log-price beyond which a call's asset leg is priced on its own
+
+# The error is the change from the level before, and these further terms.
+_EDGE_ERROR, _EDGE_ORDER = 1e-7, 20
+"""A barrier's relative error at level 0, and the power of its fall, lest two levels agree by chance.
+
+The rule at a barrier has order 25. These two are empirical, and rounded to the safe side: `make audit` checks
+them.
+"""
+_WIDENED = (
+    4.0  # a widened step's error falls by at least 1/_GROWTH a level, which leaves 1 / 0.25 last changes
+)
+_TAILS_SHARE = 0.02  # of the tolerance, that the tails of the densities may take; it sets where they are cut
+_PER_DATE = 4.0  # units of EPS that a step's weights, exponential, products and sum lose
+
+
+def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
+    """The kernel's `TRADE` and `TOTALS`, and a bound on the size of what is paid."""
+    terms, jumps, start = problem.terms, problem.jumps, problem.start
+    variance, cash = problem.clock.variance(times), np.zeros(times.shape)
+    bond = np.exp(-problem.integrated_rate(problem.expiry))
+    survival, calls = Survival.of(terms, bond), terms.sign > 0
+    if terms.hit_rebate.any():
+        due = terms.hit_rebate[:, None] * np.exp(-problem.integrated_rate(times[:, 1:-1]))
+        cash[:, :-1] = np.diff(due, prepend=0.0, append=0.0)
+    cash[:, -1] = survival.rebate
+    mean = problem.carry(times) - 0.5 * variance + jumps.drift[:, None] * times
+    totals = table(
+        TOTALS, times.shape, mean=mean, variance=variance, jumps=jumps.intensity[:, None] * times, cash=cash
+    )
+    lower, upper, strike = np.clip(problem.log_levels, -_NOWHERE, _NOWHERE)
+    trades = table(
+        TRADE,
+        problem.size,
+        lower=lower,
+        upper=upper,
+        paid_from=np.where(calls, strike, -_NOWHERE),
+        paid_to=np.where(calls, _NOWHERE, strike),
+        asset=survival.asset * start,
+        cash=survival.cash,
+        jump_mean=jumps.log_mean,
+        jump_variance=jumps.spread**2,
+        tilt=calls & (terms.asset != 0),
+    )
+    asset = np.where(calls, start * np.exp(problem.carry(problem.expiry)), terms.strike)
+    return (
+        trades,
+        totals,
+        bond * (np.abs(terms.asset) * asset + np.abs(terms.cash)) + np.abs(cash).sum(axis=1),
+    )
+
+
+def _asset_leg(problem: Problem, trades: Any, totals: Any) -> tuple[Any, Any]:
+    """A call's asset as a cash claim under the asset's own measure, where no price can overflow."""
+    trades["cash"] = trades["asset"] * np.exp(problem.carry(problem.expiry))
+    trades["jump_mean"] += trades["jump_variance"]
+    trades["asset"] = trades["tilt"] = totals["cash"] = 0.0
+    totals["mean"] += totals["variance"]
+    totals["jumps"] *= 1.0 + problem.jumps.size[:, None]
+    return trades, totals
+
+
+def _survivors(problem: Problem, times: Floats, trades: Any, totals: Any, levels: Ints) -> Any:
+    """What surviving adds, as rows of `RESULT`."""
+    jump, final = trades["jump_mean"] ** 2 + trades["jump_variance"], totals[:, -1]
+    spread = final["variance"] + jump * final["jumps"] * (1.0 + problem.jumps.size)
+    if (wild := np.flatnonzero(trades["tilt"] * spread > _MOST_SPREAD)).size:
+        part = problem.take(wild)
+        leg = _survivors(part, times[wild], *_asset_leg(part, trades[wild], totals[wild]), levels[wild])
+        trades["asset"][wild] = trades["tilt"][wild] = 0.0
+        rest = _survivors(problem, times, trades, totals, levels)
+        rest["value"][wild] += leg["value"]
+        rest["dv_dx"][wild] += leg["value"] + leg["dv_dx"]
+        rest["d2v_dx2"][wild] += leg["value"] + 2.0 * leg["dv_dx"] + leg["d2v_dx2"]
+        rest["widened"][wild] |= leg["widened"]
+        return rest
+    work = times.shape[1] * np.where(problem.jumps.intensity > 0, 16.0, 1.0)
+    trades["density"] = _DENSITY * _GROWTH**levels
+    trades["most_nodes"] = np.clip(2e8 / work, 2e4, 2e5) * _GROWTH ** (
+        2.0 * np.minimum(levels, _TOP_WIDENED_LEVEL)
+    )
+    out = np.zeros(problem.size, RESULT)
+    if problem.credit is not None and (risky := np.flatnonzero(problem.credit.level > 0)).size:
+        from fracbarrier._engines.quadrature.credit_transform import with_default
+
+        out[risky] = with_default(
+            problem.take(risky), times[risky], trades[risky], totals[risky], levels[risky]
+        )
+        # Cash at the hit is paid in full, so it is all that is left for the one-factor kernel.
+        trades["asset"][risky] = trades["cash"][risky] = totals["cash"][risky, -1] = 0.0
+    roll_back(trades, totals, out)
+    return out
+
+
+def _block(
+    problem: Problem, fixings: Floats, tolerance: Floats, frozen: Refinement | None, derivatives: bool
+) -> Solution:
+    times = np.column_stack([0.0 * tolerance, fixings, problem.expiry])
+    known = formula(once_decided(problem, True), Moments.of(problem), derivatives)
+    trades, totals, size = _inputs(problem, times)
+    relative = np.clip(tolerance / np.maximum(size, 1e-300), 1e-15, 1e-5)
+    left_out, jumps = (
+        _TAILS_SHARE * relative,
+        totals["jumps"][:, -1] * np.maximum(1.0 + problem.jumps.size, 1.0),
+    )
+    # A normal cut at the odds exp(-depth) loses under 0.4 of them, and a mixture loses them for each count.
+    trades["depth"] = np.log(
+        times.shape[1] * np.where(jumps > 0, 10.0 + 10.0 * np.sqrt(jumps), 0.4) / left_out
+    )
+    floor = size * (left_out + _PER_DATE * EPS * times.shape[1]) + known.error
+    levels = frozen.level if frozen else (np.log10(1e-5 / relative) / 2.0).astype(np.int64).clip(1)
+
+    def at(rows: Ints, chosen: Ints) -> Any:
+        part = problem if rows.size == problem.size else problem.take(rows)
+        return _survivors(part, times[rows], trades[rows], totals[rows], chosen)
+
+    found, error = table(RESULT, problem.size, value=np.nan), np.full(problem.size, np.nan)
+    rows = np.flatnonzero(jumps < _MOST_JUMPS)
+    coarse = None if frozen else at(rows, levels[rows] - 1)["value"]
+    while rows.size:
+        found[rows] = fine = at(rows, levels[rows])
+        change = np.abs(fine["value"] - (fine["value"] if coarse is None else coarse))
+        change *= np.where(fine["widened"], _WIDENED, 1.0)
+        change += size[rows] * _EDGE_ERROR * _GROWTH ** (-_EDGE_ORDER * levels[rows])
+        error[rows] = change + floor[rows]
+        again = (change > np.maximum(tolerance[rows] - floor[rows], 0.5 * floor[rows])) & (frozen is None)
+        again &= levels[rows] < np.where(fine["widened"], _TOP_WIDENED_LEVEL, _TOP_LEVEL)
+        rows, coarse = rows[again], fine["value"][again]
+        levels[rows] += 1
+    for name in ("value", "dv_dx", "d2v_dx2") if derivatives else ("value",):
+        found[name] += getattr(known, name)
+    return Solution(found["value"], error, found["dv_dx"], found["d2v_dx2"], Refinement(levels))
+
+
+def solve(problem: Problem, request: Request) -> Solution:
+    out, jobs = Solution.blank(problem.size, Refinement(np.zeros(problem.size, np.int64))), []
+    slow = problem.credit is not None or problem.jumps.intensity.any()
+    for rows, events in problem.terms.by_events():
+        fixings = events[Event.FIXING]
+        size = int(np.clip((4e3 if slow else 1e5) / (fixings.shape[1] + 4) ** 1.3, 1, 1024))
+        jobs += [(rows[k : k + size], fixings[k : k + size]) for k in range(0, rows.size, size)]
+
+    def work(job: slice) -> None:
+        rows, fixings = jobs[-1 - job.start]  # the longest first
+        frozen = request.frozen_as(Refinement, rows)
+        out.put(
+            rows, _block(problem.take(rows), fixings, request.tolerance[rows], frozen, request.derivatives)
+        )
+        request.progress(rows.size)
+
+    map_blocks(work, len(jobs), 1)
+    return out

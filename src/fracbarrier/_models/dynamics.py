@@ -1,0 +1,52 @@
+"""What every kind of dynamics provides. An engine that names a kind may use all that it has beyond this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, Self
+
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.records import Columns
+from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Floats
+
+
+class Dynamics(Columns, ABC):
+    """How the log-price diffuses, for a batch of trades. Jumps come on top of it.
+
+    `name` is a feature of each of those trades, so an engine that does not name it refuses them. Times have
+    the shape (trades,) or (trades, nodes).
+    """
+
+    name: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def fields(cls, model: str) -> tuple[list[str], list[str]]:
+        """The parameters that a model needs, and the further fields that it takes and others may lack."""
+
+    @classmethod
+    @abstractmethod
+    def faults(cls, trades: Trades) -> Iterator[Diagnostic]:
+        """What is wrong with the parameters, beyond being missing or out of range."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, trades: Trades, expiry: Floats) -> Self:
+        """The dynamics of valid trades."""
+
+    @property
+    @abstractmethod
+    def kinks(self) -> list[Floats]:
+        """Lists of the times, shared by all trades, at which a parameter steps."""
+
+    @abstractmethod
+    def asset_variance(self, t: Floats) -> Floats:
+        """The expected variance that the asset's own noise gives its log by each time."""
+
+    def variance(self, t: Floats) -> Floats:
+        """The same for ln X, the price in the units in which engines work. See `Problem`."""
+        return self.asset_variance(t)
+
+    @abstractmethod
+    def bump_scale(self, field: str, years: Floats, deviation: Floats) -> Floats:
+        """The change in a parameter over which a price is far from linear, given ln X's deviation."""

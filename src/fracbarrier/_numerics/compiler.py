@@ -1,0 +1,80 @@
+"""How kernels are compiled: on first use, without the GIL, and cached on disk."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
+
+from fracbarrier._numerics.cache import enable_cache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = __name__.partition(".")[0]
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Reordering lets a sum vectorise. NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract", "nsz"}
+
+unfixed: Any = np.int64  # hides a constant, for each of which Numba would compile a routine again
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. Its arithmetic is kept in the order written."""
+    dispatcher = numba.njit(**_COMMON)(function)
+    enable_cache(dispatcher, function)
+    return cast(F, dispatcher)
+
+
+def inline(function: F) -> F:
+    """Compile a small function into its callers, so that their loops still vectorise."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_COMMON)(function))
+
+
+def routine(function: F) -> F:
+    """Compile a larger function that only kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_COMMON)(function))
+
+
+def lean(function: F) -> F:
+    """As `routine`, without reference counts, so it is faster, but may neither make nor return an array."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_COMMON)(function))
+
+
+def reduction(function: F) -> F:
+    """As `routine`, for loops that sum: additions may be reordered to fill vector lanes."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath=_REORDER, **_COMMON)(function))
+
+
+def anywhere(function: F) -> F:
+    """Leave a function to Python, for NumPy's arrays, and let kernels call it on numbers too."""
+    return cast(F, register_jitable(error_model="numpy")(function))
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why the first call is slow."""
+
+    given = False
+
+    def on_start(self, occurrence: Any) -> None:
+        if not self.given and occurrence.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
+            self.given = True
+            print("fracbarrier: compiling kernels for this machine; later runs reuse them", file=sys.stderr)
+
+    def on_end(self, occurrence: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread compiles would inherit a lock that nobody can release.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )

@@ -1,0 +1,1 @@
+"""Contract, market and dynamics put together for the engines, and the features that describe the result."""

@@ -1,0 +1,74 @@
+"""Moving one input of a batch, and how far it must move before the price bends."""
+
+from typing import Any
+
+import numpy as np
+
+from fracbarrier._fields.trades import Trades
+from fracbarrier._market.curves import Curve, VolCurve
+from fracbarrier._models.rules import model_fields
+from fracbarrier._numerics.types import Floats
+from fracbarrier._problem.problem import Problem
+
+
+def is_curve(trades: Trades, field: str) -> bool:
+    return isinstance(trades.get(field), Curve | VolCurve)
+
+
+def held(trades: Trades, field: str) -> Any:
+    """A field as the price sees it, or None if it has no value."""
+    value = trades.get(field)
+    follows = value is None and field.endswith("default_level")
+    return trades.get("counterparty.liabilities") if follows else value
+
+
+def bumped(trades: Trades, field: str, shift: Any) -> Trades:
+    """The trades with `shift` added to a field. A curve moves in parallel, by one shift, and may refuse."""
+    value = held(trades, field)
+    return trades.replace({field: value._shifted(shift) if is_curve(trades, field) else value + shift})
+
+
+def scale(trades: Trades, problem: Problem, field: str) -> Floats:
+    """The change in a field over which the price is far from linear. Steps are small shares of it."""
+    years = np.maximum(problem.expiry, 1e-6)
+    variance = problem.dynamics.variance(problem.expiry)
+    deviation = np.where(variance > 0, np.sqrt(variance), 1.0)
+    width, (part, _, name) = deviation.clip(1e-3, 1.0), field.rpartition(".")
+    size: Floats
+    if field == "spot":
+        size = problem.market.spot * _spot_scale(problem, deviation)
+    elif name in ("rate", "dividend_yield", "long_run"):
+        size = np.minimum(width / years, 1.0)
+    elif field in model_fields(trades.get("model")):
+        size = problem.dynamics.bump_scale(field, years, deviation)
+    elif name.startswith("sigma") and part == "short_rate":
+        size = np.minimum(width / years**1.5, 0.2)
+    elif name in ("size", "spread"):
+        size = width / np.sqrt(1.0 + trades.floats("jumps.intensity") * years)
+    elif name in ("intensity", "mean_reversion"):
+        size = np.maximum(trades.floats(field), np.minimum(1.0 / years, 10.0))
+    elif name in ("assets", "liabilities", "default_level"):
+        spread = np.sqrt(problem.clock.credit_moments(problem.expiry)[0]).clip(1e-3, 1.0)
+        amount = held(trades, field)
+        size = spread * np.where(amount > 0, amount, trades.get("counterparty.assets"))
+    elif name.startswith(("correlation", "deadweight")):
+        size = np.ones(trades.size)
+    else:
+        size = np.maximum(trades.floats(field), 1e-6 if name == "interval" else 0.01)
+    return size
+
+
+def _spot_scale(problem: Problem, deviation: Floats) -> Floats:
+    """In the log of the spot. Near a barrier, it is the deviation until that is first observed."""
+    terms, schedule = problem.terms, problem.terms.schedule
+    if not terms.has_barrier.any():
+        return np.minimum(deviation, 1.0)
+    first = np.where(schedule.continuous & (schedule.start > 0), schedule.start, schedule.end)
+    dated = np.flatnonzero(schedule.fixings.count)
+    first[dated] = schedule.fixings.take(dated).times(1, terms.expiry[dated])[:, 0]
+    first = np.where(terms.has_barrier, first, problem.expiry)
+    soon = np.sqrt(problem.dynamics.asset_variance(first))
+    lower, upper, _ = problem.log_levels
+    distance = np.minimum(np.abs(lower), np.abs(upper))
+    size: Floats = np.minimum(np.minimum(deviation, 0.5 * (upper - lower)), np.maximum(soon, distance / 4.0))
+    return size.clip(1e-9, 1.0)

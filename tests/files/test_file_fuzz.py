@@ -1,0 +1,207 @@
+"""Damaged files and odd cells give a result or an InputError. FUZZ_ROUNDS asks for a longer search."""
+
+import io
+import os
+import random
+import zipfile
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+import pytest
+from sample_books import CLEAN, saved
+from test_book_formats import EQUITY, FRAME, FX, TOUCH, trade
+from test_market_files import MARKET, TREASURY
+
+import fracbarrier as fb
+from fracbarrier._books.layout import NAMES
+from fracbarrier._books.loading import load_book
+from fracbarrier._books.results import result_frame, totals
+from fracbarrier._files.writing import write_table
+from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._pricing.routing import faults
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
+CELLS = [
+    *(
+        "",
+        " ",
+        "0",
+        "-1",
+        "1",
+        "0.5",
+        "1,050",
+        "1.050",
+        "1,5",
+        "5%",
+        "%",
+        "(",
+        "(1)",
+        "$",
+        "1e400",
+        "1e-400",
+        "nan",
+        "-inf",
+        "9" * 400,
+    ),
+    *(
+        "N/A",
+        "-",
+        "true",
+        "6M",
+        "0D",
+        "9" * 30 + "Y",
+        "46500",
+        "46500.5",
+        "20270304",
+        "2027-03-04",
+        "03/04/2027",
+        "31/02/27",
+        "0001-01-01",
+    ),
+    *(
+        "2399-12-31",
+        "1700-01-01",
+        "2026-12-21",
+        "2027-03-04 25:61",
+        "0.1 0.2",
+        "2027-01-04 2027-01-04",
+        "1 x",
+        "[]",
+        "daily",
+        "weekly",
+        "monthly",
+    ),
+    *(
+        "vanilla",
+        "DO",
+        "one-touch",
+        "call",
+        "fractional",
+        "NYSE",
+        "bus/252",
+        "30/360",
+        "ACME",
+        "Northbank",
+        "vasicek",
+        "٣",
+        "²",
+        "１",
+        "\u2028",
+        "*",
+        "^a$",
+    ),
+]
+PIECES = [
+    *(cell.encode() for cell in CELLS),
+    *(bytes([byte]) for byte in b"\0\t\n\r\"',;|<>&[]{}=.:\\/#\x1a\x81\xc3\xff"),
+]
+PIECES += [b"null", b"\\ud800", b"\xef\xbb\xbf", b"\xff\xfe", b"</Trade>", b"[[a]]", b'"times"', b"12:00:00"]
+
+
+def mutated(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        at = rng.randrange(len(data) + 1)
+        other = rng.randrange(len(data) + 1)
+        piece = rng.choice([b"", rng.choice(PIECES), rng.choice(PIECES), data[other : other + 30]])
+        data[at : at + rng.choice([0, 1, 1, 4, 40])] = piece
+    return bytes(data)
+
+
+def read_and_write(book, market, folder, suffix="csv"):
+    """All of `price` but the engines. Each row is in one batch or has failed."""
+    with suppress(fb.InputError):
+        loaded = load_book(book, market)
+
+        def check(trades):
+            outcome = Outcome.blank(trades.size)
+            outcome.diagnostics += faults(trades)
+            return outcome
+
+        outcome = loaded.price(check)
+        result = result_frame(loaded, outcome)
+        counts = np.zeros(loaded.size, int)
+        for batch in loaded.batches:
+            counts[batch.rows] += 1
+        assert np.array_equal(counts == 0, (loaded.statuses(loaded.diagnostics)[0] == "error").to_numpy())
+        assert totals(loaded, outcome)["trades"].sum() == loaded.labels.height == loaded.size
+        write_table(result, folder / f"result.{suffix}")
+
+
+def binary(write):
+    file = io.BytesIO()
+    write(file)
+    return file.getvalue()
+
+
+def rezipped(data, rng):
+    source, file = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
+    victim = rng.choice([name for name in source.namelist() if name.startswith("xl/") and "t" in name[3:]])
+    with zipfile.ZipFile(file, "w") as archive:
+        for name in source.namelist():
+            archive.writestr(name, mutated(source.read(name), rng) if name == victim else source.read(name))
+    return file.getvalue()
+
+
+TRADES = (
+    trade("EquityOption", EQUITY)
+    + trade("FxBarrierOption", FX, "UpAndOut", [1.3])
+    + trade("FxTouchOption", TOUCH, "UpAndIn", [1.2])
+)
+SEEDS = {
+    "book.csv": (CLEAN.encode, mutated),
+    "book.tsv": (lambda: CLEAN.replace(",", "\t").encode("utf-16"), mutated),
+    "book.json": (lambda: FRAME.write_json().encode(), mutated),
+    "book.xml": (lambda: f"<Portfolio>{TRADES}</Portfolio>".encode(), mutated),
+    "book.xlsx": (lambda: binary(FRAME.write_excel), rezipped),
+    "book.zip": (lambda: binary(FRAME.write_excel), mutated),
+    "market.toml": (MARKET.encode, mutated),
+    "treasury.csv": (TREASURY.encode, mutated),
+    "curve.csv": (lambda: b"tenor,discount_factor\n3M,0.99\n1,0.95\n2031-03-04,0.8\n", mutated),
+}
+
+
+@pytest.mark.parametrize("name", SEEDS)
+def test_damaged_file(tmp_path, name):
+    rng, seed, damage = random.Random(name), SEEDS[name][0](), SEEDS[name][1]
+    book = tmp_path / name if name.startswith("book") else saved(tmp_path, CLEAN)
+    market = saved(
+        tmp_path,
+        "" if name.startswith("book") else f'valuation_date = 2027-03-04\nrate = "{name}"',
+        "market.toml",
+    )
+    for _ in range(ROUNDS):
+        saved(tmp_path, damage(seed, rng), name)
+        read_and_write(book, market, tmp_path)
+
+
+def test_odd_cells_in_every_column(tmp_path):
+    rng, market = random.Random(0), saved(tmp_path, MARKET, "market.toml")
+    usual = {
+        "type": "DO",
+        "right": "call",
+        "strike": "100",
+        "barrier": "90",
+        "expiry": "2027-06-18",
+        "underlying": "ACME",
+    }
+    typed = [
+        [1, None],
+        [0.5, float("nan")],
+        [True, False],
+        [[0.1], []],
+        [{"a": 1}] * 2,
+        [b"\xff", b""],
+        [None, None],
+    ]
+    for k in range(ROUNDS):
+        columns = {name: [cell] * 20 for name, cell in usual.items()}
+        columns |= {
+            name: rng.choices(CELLS, k=20) for name in [NAMES[k % len(NAMES)], *rng.sample(NAMES, k % 3)]
+        }
+        if k % 5 == 4:
+            columns[rng.choice(NAMES)] = rng.choice(typed) * 10
+        read_and_write(
+            pl.DataFrame(columns), market, tmp_path, rng.choice(["csv", "json", "parquet", "xlsx"])
+        )
