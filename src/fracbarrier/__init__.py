@@ -28,33 +28,11 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "AccuracyWarning",
-    "Barrier",
-    "BlackScholes",
-    "Counterparty",
-    "Curve",
-    "DoubleBarrier",
-    "Fractional",
-    "Hedging",
-    "HullWhite",
-    "InputError",
-    "Jumps",
-    "Market",
-    "MixedFractional",
-    "SubMixedFractional",
-    "Touch",
-    "TwoFractional",
-    "Vanilla",
-    "Vasicek",
-    "VolCurve",
-    "ZeroCouponBond",
-    "estimate_hurst",
-    "fractional_paths",
-    "greeks",
-    "price",
-    "price_book",
-    "simulate",
-]
+    "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "DoubleBarrier", "Fractional",
+    "Hedging", "HullWhite", "InputError", "Jumps", "Market", "MixedFractional", "SubMixedFractional", "Touch",
+    "TwoFractional", "Vanilla", "Vasicek", "VolCurve", "ZeroCouponBond", "estimate_hurst", "fractional_paths",
+    "greeks", "price", "price_book", "simulate",
+]  # fmt: skip
 
 _HOMES = {
     "_fields.errors": "AccuracyWarning InputError",

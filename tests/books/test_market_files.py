@@ -220,7 +220,9 @@ def test_treasury_day_is_the_valuation_date(tmp_path):
 def test_single_trade(tmp_path):
     cells = {"type": "vanilla", "right": "P", "strike": "100", "expiry": "2027-12-21"}
     market = saved(tmp_path, MARKET, "market.toml")
-    trade = single_trade({**cells, "underlying": "BOREAL", "sigma": "25%", "day_count": "act/360"}, market)
+    trade = single_trade(
+        {**cells, "underlying": "BOREAL", "sigma": "25%", "day_count": "act/360"}, market, print
+    )
     assert trade.values == {
         "type": 0,
         "right": 1,
@@ -231,7 +233,7 @@ def test_single_trade(tmp_path):
         "sigma": 0.25,
     }
     with pytest.raises(fb.InputError, match="--underlying, one of ACME, BOREAL"):
-        single_trade(cells, market)
+        single_trade(cells, market, print)
 
 
 def test_written_toml_reads_back():

@@ -278,7 +278,7 @@ def test_the_rest_of_a_market_file_is_kept(command):
 
 
 def test_the_examples_are_what_their_script_makes_and_show_their_models(tmp_path, capsys):
-    runpy.run_path(str(Path(__file__).parents[1] / "tools/make_examples.py"))["main"](tmp_path)
+    runpy.run_path(str(Path(__file__).parents[2] / "tools/make_examples.py"))["main"](tmp_path)
     for name in ("prices.csv", "chain.csv"):
         assert (tmp_path / name).read_text() == (EXAMPLES / name).read_text()
     assert run(["hurst", str(EXAMPLES / "prices.csv")]) == 0

@@ -98,10 +98,10 @@ def test_a_singular_covariance_is_factored_with_extra_rows():
 @pytest.mark.parametrize("reversion", [0.0, 6.0])
 def test_the_integral_of_a_noise_with_memory(hurst, reversion):
     fields = {"type": "vanilla", "expiry": 3, "rate": 0, "model": "fractional", "sigma_h": 1, "hurst": hurst}
-    driver = Problem.of(trade(**fields)).drivers[0]
+    driver = Problem.of(trade(**fields, dynamics="pathwise")).clock.drivers[0]
     times, last = np.linspace(0.01, 3, 300), np.array([299])
-    law = law_of(driver, times, reversion, True)
-    moments = driver.remembered_moments(np.array([3.0]), np.array([reversion]))[:, 0]
+    law = law_of(driver, times, reversion)
+    moments = driver.bond_moments(np.array([3.0]), np.array([3.0]), np.array([reversion]))[:, 0]
     found = [law.covariance(part, last, Part.INTEGRAL, last)[0] for part in (Part.NOISE, Part.INTEGRAL)]
     assert found == pytest.approx(moments, rel=1e-8)
 

@@ -68,9 +68,7 @@ def price_book(
     from_file = isinstance(book, str | os.PathLike)
     make = result_frame if from_file else result_columns
     with limited_to(threads):
-        result = pl.concat(
-            [make(*part, job.columns) for part in priced_chunks(opened, job, scheduler=scheduler)]
-        )
+        result = pl.concat(make(*x, job.columns) for x in priced_chunks(opened, job, scheduler=scheduler))
     if from_file:
         return result.with_columns(number_casts([result], number_columns(opened, job.columns)))
 

@@ -122,9 +122,8 @@ class Book:
         if len(small) >= few:
             outcomes = map_blocks(lambda at: pricer(self.batches[small[at.start]].trades), len(small), 1)
             done = dict(zip(small, outcomes, strict=True))
-        return self.merged(
-            (batch, done.get(k) or pricer(batch.trades)) for k, batch in enumerate(self.batches)
-        )
+        parts = ((batch, done.get(k) or pricer(batch.trades)) for k, batch in enumerate(self.batches))
+        return self.merged(parts)
 
     def merged(self, parts: Iterable[tuple[Batch, Outcome]]) -> Outcome:
         """The outcome of the whole, in row order, with the diagnostics made on reading."""
@@ -176,6 +175,4 @@ def _texts(diagnostic: Diagnostic) -> pl.DataFrame:
     )
     if isinstance(diagnostic.text, str):
         return rows.with_columns(text=pl.lit(diagnostic.text))
-    return rows.with_columns(
-        text=pl.Series([diagnostic.message(k) for k in range(rows.height)], dtype=pl.String)
-    )
+    return rows.with_columns(text=pl.Series([*map(diagnostic.message, range(rows.height))], dtype=pl.String))

@@ -129,7 +129,5 @@ class _Cluster:
                     raise self._lost(f"{type(problem).__name__}: {problem}") from None
                 self.progress(sum(batch.rows.size for batch in futures[future]))
                 future.release()
-        parts = (
-            part for future, task in futures.items() for part in zip(task, outcomes[future], strict=True)
-        )
+        parts = (x for future, task in futures.items() for x in zip(task, outcomes[future], strict=True))
         return book, book.merged(parts)

@@ -78,9 +78,8 @@ class _Schedules:
         self.expiry = rows.dates.get("expiry", np.full(rows.size, "NaT", "datetime64[D]"))
         # Any other row keeps a count, so that the contract's rules name what is wrong with it.
         monitored = among(rows.column("type").numbers.astype(np.intp), MONITORED)
-        self.rolled = (
-            (self.frequency.kinds >= SHARED) & ~np.isnat(self.expiry) & ~self.listed.given & monitored
-        )
+        periodic = self.frequency.kinds >= SHARED
+        self.rolled = periodic & ~np.isnat(self.expiry) & ~self.listed.given & monitored
         self.lists: list[tuple[float, ...] | None] = [None]
         self.codes = np.zeros(rows.size, np.intp)
 

@@ -81,7 +81,7 @@ def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | N
     if out:
         check_format(out)
     if plot and plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot is {plot}, but must end in one of {', '.join(_PICTURES)}")
+        raise InputError(f"--plot is {plot}, but must end in {', '.join(_PICTURES)}")
     for target in filter(None, (out, plot)):
         check_target(target, inputs)
 

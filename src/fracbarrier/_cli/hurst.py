@@ -32,9 +32,8 @@ def _interval(text: str) -> float:
 def _estimate(history: History, kind: str, model: str, interval: float | None) -> HurstEstimate:
     dated = history.moments is not None and history.values.size > 1
     try:
-        found, notes = estimate(
-            history.values, kind, model, interval, Sampling.of(history.moments) if dated else None
-        )
+        sampling = Sampling.of(history.moments) if dated else None
+        found, notes = estimate(history.values, kind, model, interval, sampling)
     except InputError as problem:
         raise InputError(f"{history.name}: {problem}") from None
     if not dated and interval is None:

@@ -1,6 +1,7 @@
 """Which terms each type of contract needs, which it lacks, and how they must relate."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,12 @@ _INSTEAD = {
 
 def among(codes: Any, types: tuple[Type, ...]) -> Any:
     """Whether each code of the `type` field is one of these."""
-    table = np.zeros(len(Type), bool)
-    table[list(types)] = True
-    return table.take(codes)
+    return _members(types).take(codes)
+
+
+@cache
+def _members(types: tuple[Type, ...]) -> Any:
+    return np.isin(list(Type), types)
 
 
 def contract_faults(trades: Trades) -> Iterator[Diagnostic]:

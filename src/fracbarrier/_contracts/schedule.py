@@ -91,9 +91,8 @@ class Schedule(Columns):
             today |= ~continuous & (np.minimum(skipped, through) > before)
             count = np.where(continuous, 0, np.maximum(through - skipped, 0))
         fixings = Dates(count, skipped, step, listed, elapsed)
-        return cls(
-            expiry - elapsed, continuous, np.maximum(start - elapsed, 0.0), end - elapsed, fixings, today
-        )
+        start, end = np.maximum(start - elapsed, 0.0), end - elapsed
+        return cls(expiry - elapsed, continuous, start, end, fixings, today)
 
     @property
     def ahead(self) -> Mask:

@@ -28,10 +28,8 @@ def needing(*features: str) -> Scope:
 
 
 # Groups that several engines name. A feature joins one only when all of those price it.
-ONE_FACTOR = allowing(
-    Feature.GAUSSIAN_CLOCK, Feature.NONSTANDARD, Feature.TERM_STRUCTURE, Feature.RANDOM_RATE
-)
-ONE_FACTOR |= allowing(Feature.PATHWISE, Feature.COUNTERPARTY, Feature.HEDGING)
+ONE_FACTOR = allowing(Feature.GAUSSIAN_CLOCK, Feature.NONSTANDARD, Feature.TERM_STRUCTURE, Feature.PATHWISE)
+ONE_FACTOR |= allowing(Feature.RANDOM_RATE, Feature.COUNTERPARTY, Feature.HEDGING)
 """Any payoff at expiry on a Gaussian clock, with whatever changes only its carry, variance or discounting."""
 BARRIERS = allowing(Feature.BARRIER, Feature.DOUBLE, Feature.KNOCK_IN, Feature.REBATE, Feature.DISCOUNTED)
 ANY_CARRY = allowing(Feature.UNEVEN_CARRY, Feature.UNEVEN_DISCOUNTING)

@@ -40,9 +40,8 @@ class Diagnostic:
     def where(cls, rows: Ints | Mask, text: Text, level: Level = "error") -> "Diagnostic":
         """About the marked or listed rows. Here a function `text` takes the row, and not its position."""
         listed: Any = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return cls(
-            level, listed, text if isinstance(text, str) else wraps(text)(lambda k: text(int(listed[k])))
-        )
+        by_position = text if isinstance(text, str) else wraps(text)(lambda k: text(int(listed[k])))
+        return cls(level, listed, by_position)
 
     @property
     def kind(self) -> object:

@@ -70,7 +70,7 @@ class Trades:
 
     def diagnose(self, where: Any, text: Text, level: Level = "error") -> Iterator[Diagnostic]:
         """A diagnostic on the trades where a condition holds, if any. `text` may depend on the row."""
-        if np.any(where) and self.size:
+        if where is not False and np.count_nonzero(where) and self.size:
             yield Diagnostic.where(np.broadcast_to(where, self.size).astype(bool), text, level)
 
     def out_of_range(self) -> Iterator[Diagnostic]:

@@ -39,9 +39,8 @@ class Clock:
 
     def columns(self, hursts: Floats, years: Floats) -> Floats:
         """The variance of each noise at unit volatility, one column a noise."""
-        weights, powers = np.array(
-            [(noise.weight(h), 2.0 * h) for noise, h, _ in self._noises(hursts)]
-        ).T.copy()
+        pairs = [(noise.weight(hurst), 2.0 * hurst) for noise, hurst, _ in self._noises(hursts)]
+        weights, powers = np.array(pairs).T.copy()
         ages = np.full(powers.size, float(self.age))
         clocks: Floats = power_clock(np.tile(years, (powers.size, 1)), powers, ages).T * weights
         return clocks
@@ -105,9 +104,7 @@ class Clock:
             starts = [np.array(hursts) for hursts in combinations(grid, count)]
             candidates.append((np.sort(search(everything, starts)), everything))
         residuals = [float(np.linalg.norm(solve(*candidate)[1])) for candidate in candidates]
-        hursts, live = next(
-            c for c, miss in zip(candidates, residuals, strict=True) if miss <= min(residuals) + 1e-11
-        )
+        hursts, live = candidates[int(np.argmax(np.array(residuals) <= min(residuals) + 1e-11))]
         parameters = np.empty(is_hurst.size)
         parameters[is_hurst], parameters[~is_hurst] = hursts, solve(hursts, live)[0]
         return parameters

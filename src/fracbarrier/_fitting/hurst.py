@@ -129,9 +129,8 @@ def estimate(
 
     pure = Profile(lambda h: float(spectrum.deviance(h, np.inf)), np.linspace(LEAST_HURST, MOST_HURST, 7))
     fit = Profile(lambda h: over_odds(h).least, np.linspace(LEAST_HURST, MOST_HURST, 21)) if mixed else pure
-    hurst, odds = (
-        (fit.best, over_odds(fit.best).best) if fit.least < pure.least - 1e-6 else (pure.best, np.inf)
-    )
+    better = fit.least < pure.least - 1e-6
+    hurst, odds = (fit.best, over_odds(fit.best).best) if better else (pure.best, np.inf)
     # The pure fit sets the widening: near H = 1/2, or with no fractional part, the mixed score vanishes.
     clustering, tails = spectrum.inflation(pure.best)
     widening = clustering * spectrum.leakage(pure.best)

@@ -122,9 +122,8 @@ def forwards_of(quotes: Quotes, given: Carry) -> Forwards:
             f"no call and put are priced at one strike, so forwards come from spot, rate and {assumed}"
         )
     prepaid[~by_parity] = spot * np.exp(-exponent(dividend_yield, times))[~by_parity]
-    return Forwards(
-        times, prepaid / discount, discount, by_parity, Carry(spot, rate, dividend_yield), (*notes,)
-    )
+    carry = Carry(spot, rate, dividend_yield)
+    return Forwards(times, prepaid / discount, discount, by_parity, carry, tuple(notes))
 
 
 def exponent(rate: Rate, times: Floats) -> Floats:

@@ -67,9 +67,8 @@ class Point:
 
     def error(self, surface: Surface) -> float:
         """The weighted root mean square of the residuals."""
-        return float(
-            np.linalg.norm(surface.weight * self.residuals(surface)) / np.linalg.norm(surface.weight)
-        )
+        weight = surface.weight
+        return float(np.linalg.norm(weight * self.residuals(surface)) / np.linalg.norm(weight))
 
     def jacobian(self, surface: Surface, exact: bool = False) -> Floats:
         derivatives = surface.derivatives(self.clock.variance(self.noises, surface.years), self.jumps, exact)

@@ -91,9 +91,8 @@ def year_fraction(start: Any, ends: Any, day_count: str = "act/365", calendar: s
         begin, end = np.minimum(_day_of_month(first), 30), _day_of_month(last)
         years = (30 * months + np.where(begin == 30, np.minimum(end, 30), end) - begin) / 360
     elif day_count == "bus/252" and first.size:
-        years = (
-            np.busday_count(first, last, busdaycal=_business_days(calendar, first.min(), last.max())) / 252
-        )
+        open_days = _business_days(calendar, first.min(), last.max())
+        years = np.busday_count(first, last, busdaycal=open_days) / 252
     else:
         years = (last - first).astype(np.int64) / (360 if day_count == "act/360" else 365)
     signed: Floats = np.where(ends < start, -years, years)

@@ -51,9 +51,9 @@ class Driver(Columns):
         return (self.sigma > 0) | (self.rate_sigma > 0) | (self.credit_sigma > 0)
 
     def clock(self, t: Floats) -> Floats:
-        return (
-            t if self.noise is BROWNIAN else power_clock(t, self.power, self.age) * as_column(self.weight, t)
-        )
+        if self.noise is BROWNIAN:
+            return t
+        return power_clock(t, self.power, self.age) * as_column(self.weight, t)
 
     def speed(self, t: Floats) -> Floats:
         """w'(t). At age 0 it is infinite at t = 0 if the power is below 1."""

@@ -54,7 +54,7 @@ def noise_faults(trades: Trades) -> Iterator[Diagnostic]:
             others = ", ".join(other for other in DYNAMICS if name not in unused_fields(other))
             yield from trades.diagnose(
                 name in HURST_OF.values() or trades.get(name) != 0,
-                f"{name} is given, but model {model} lacks that noise. "
+                f"{name} is given, but model {model} does not take it. "
                 f"Remove it, or set model to one of {others}",
             )
     if trades.get("dynamics") == "pathwise":

@@ -1,12 +1,11 @@
 """Looking up an array of words in a short list. benchmarks/intake.py shows what the kernel gains."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fracbarrier._numerics.compiler import inline, kernel
 from fracbarrier._numerics.threads import map_blocks
+from fracbarrier._numerics.types import Ints
 
 _WORTH_COMPILING = 50_000
 _WIDEST = 4 * 32  # bytes
@@ -23,9 +22,8 @@ def match_words(words: NDArray[np.str_], options: tuple[str, ...]) -> NDArray[np
     fitting = np.array([code for code, option in enumerate(options) if len(option) <= width], np.int8)
     if fitting.size:
         unit = np.uint32 if width % 2 else np.uint64  # two letters at a time, where they pair off
-        table = (
-            np.array([options[code] for code in fitting], words.dtype).view(unit).reshape(fitting.size, -1)
-        )
+        listed = np.array([options[code] for code in fitting], words.dtype)
+        table = listed.view(unit).reshape(fitting.size, -1)
         letters, shape = words.view(unit), (0,) * table.shape[1]
         letters.flags.writeable = False
 
@@ -37,7 +35,7 @@ def match_words(words: NDArray[np.str_], options: tuple[str, ...]) -> NDArray[np
 
 
 @inline
-def _key(letters: NDArray[Any], at: int, width: int) -> int:
+def _key(letters: Ints, at: int, width: int) -> int:
     total = np.uint64(0)
     for j in range(width):
         total += letters[np.uint64(at * width + j)]
@@ -45,13 +43,7 @@ def _key(letters: NDArray[Any], at: int, width: int) -> int:
 
 
 @kernel
-def _match(
-    letters: NDArray[Any],
-    table: NDArray[Any],
-    shape: tuple[int, ...],
-    fitting: NDArray[Any],
-    codes: NDArray[Any],
-) -> None:
+def _match(letters: Ints, table: Any, shape: tuple[int, ...], fitting: Ints, codes: Ints) -> None:
     """Guess each word from the sum of its letters, then confirm it. Neither step branches on the data.
 
     A word's length comes as that of `shape`, which the compiler knows, so the inner loops unroll.

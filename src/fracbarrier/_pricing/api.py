@@ -59,7 +59,8 @@ def price(
     seed = checked_seed(seed)
     direct = price_directly(values)
     if direct and direct.complete:
-        return Price(*direct.results())
+        used, value, error = direct.results()
+        return Price(value, error, used)
     trades, shape = Trades.broadcast(values)
     outcome = completed(trades, direct, lambda rest: evaluate(rest, Run(seed)))
     return Price(**price_fields(trades, outcome, shape))
@@ -69,8 +70,8 @@ def completed(trades: Trades, direct: Direct | None, general: Callable[[Trades],
     """The outcome of all trades, by the general route for those that the direct one left."""
     if direct is None:
         return general(trades)
-    columns = {name: column for name, column in direct.prices._asdict().items() if column.size == trades.size}
-    engines = np.full(trades.size, ENGINES.index(direct.engine), np.int8)
+    columns = direct._replace(shape=(trades.size,)).named()
+    engines = np.full(trades.size, ENGINES.index(columns.pop("engine_used")[0]), np.int8)
     outcome = Outcome(columns.pop("value"), columns.pop("error"), engines, extra=columns)
     left = np.flatnonzero(np.isnan(outcome.value))
     if left.size:
@@ -79,15 +80,9 @@ def completed(trades: Trades, direct: Direct | None, general: Callable[[Trades],
 
 
 def gather(
-    contract: Contract,
-    model: Model,
-    market: Market,
-    counterparty: Counterparty | None = None,
-    hedging: Hedging | None = None,
-    engine: str = "auto",
-    tolerance: ArrayLike | None = None,
+    contract: Any, model: Any, market: Any, counterparty: Any, hedging: Any, engine: Any, tolerance: Any
 ) -> dict[str, Any]:
-    """The arguments of `price` as named fields, ready for `Trades.broadcast`."""
+    """The arguments of `price`, checked, as named fields, ready for `Trades.broadcast`."""
     if not (isinstance(contract, Contract) and isinstance(model, Model) and isinstance(market, Market)):
         kinds = ", ".join(type(argument).__name__ for argument in (contract, model, market))
         raise InputError(
@@ -108,7 +103,7 @@ def gather(
 
 def checked_seed(seed: Any) -> int:
     """The seed of a price: 0 unless one is given."""
-    if seed is None:
+    if not seed and (seed is None or type(seed) is int):
         return 0
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"seed is {seed!r:.60}, but must be a whole number from 0 to 2^63 - 1")

@@ -102,9 +102,7 @@ class Features:
         return cls(problem.size, shared, varying)
 
     def has(self, feature: Feature) -> Mask:
-        return (
-            self.varying[feature] if feature in self.varying else np.full(self.size, feature in self.shared)
-        )
+        return self.varying.get(feature, np.full(self.size, feature in self.shared))
 
     def take(self, rows: Ints) -> "Features":
         return Features(rows.size, self.shared, {name: where[rows] for name, where in self.varying.items()})

@@ -60,7 +60,7 @@ def greeks(
     extra = sensitivity_fields([str(sensitivity)] if single else sensitivity)
     direct = None if extra else price_directly(values, greeks=True)
     if direct and direct.complete:
-        return Greeks(*direct.results(), **{name: direct.shaped(name) for name in direct.prices._fields[2:]})
+        return Greeks(**direct.named())
     trades, shape = Trades.broadcast(values)
     for name in extra:
         if not has_input(trades, name):

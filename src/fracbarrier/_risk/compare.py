@@ -136,9 +136,8 @@ def by_engine(trades: Trades, run: Run) -> Outcome:
                 covered[group] = name in able(kind)
             some = rows[covered & still_open & (outcome.engine[rows] != code)]
             part = trades.take(some).replace({"engine": name})
-            found = revalue(
-                part, Run(run.seed, slack=_slack(part) if engine.statistical and some.size else None)
-            )
+            slack = _slack(part) if engine.statistical and some.size else None
+            found = revalue(part, Run(run.seed, slack=slack))
             values[code, some], errors[code, some] = found.value, found.error
             outcome.diagnostics += [
                 _about(name, r).within(some) for r in found.diagnostics if r.level != "note"

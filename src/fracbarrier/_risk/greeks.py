@@ -67,9 +67,8 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
     inputs = {"delta": "spot", **present}
     given = {column: field for column, field in inputs.items() if held(trades, field) is not None}
 
-    outcome = evaluate(
-        trades, replace(run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=tuple(given.items()))
-    )
+    asked = replace(run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=tuple(given.items()))
+    outcome = evaluate(trades, asked)
     for column in (*GREEKS, *fields):
         outcome.column(column)
         outcome.extra[column] = outcome.extra.pop(column)  # in this order

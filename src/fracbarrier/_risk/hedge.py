@@ -105,9 +105,8 @@ class _Ledger:
     def mark(self, rows: Mask | slice, t: float, log_price: Floats | float) -> None:
         """Move some paths on to a time and a level of ln X."""
         problem, when = self.problem, np.array([t])
-        price = np.exp(
-            log_price - problem.integrated_rate(problem.expiry if problem.in_forward_measure[0] else when)[0]
-        )
+        until = problem.expiry if problem.in_forward_measure[0] else when
+        price = np.exp(log_price - problem.integrated_rate(until)[0])
         dividends = problem.market.dividend_yield.integral(when)[0]
         self.gains[rows] += self.shares[rows] * (
             price * np.exp(dividends - self.dividends[rows]) - self.price[rows]

@@ -44,9 +44,8 @@ class Ratios:
         edge = schedule.end[0] if watched else schedule.start[0]
         change = self._dates(t)[:1] if schedule.fixings.count[0] else [edge]
         to_change = self._deviation(t, change[0]) if len(change) and change[0] > t + SAME_TIME else to_expiry
-        nodes = np.concatenate(
-            [strike + to_expiry * _AROUND, *(b + to_change * _AROUND for b in (lower, upper))]
-        )
+        widths = np.outer([to_expiry, to_change, to_change], _AROUND)
+        nodes = (np.array([[strike], [lower], [upper]]) + widths).ravel()
         # Delta is smooth up to the barrier, but dear to price right beside it.
         hair = min(0.02 * to_change + 1e-9, 1e-3 * (high - low))
         inside = (max(low, lower + hair), min(high, upper - hair)) if watched else (low, high)

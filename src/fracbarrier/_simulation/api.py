@@ -24,9 +24,7 @@ from fracbarrier._simulation.noise import in_blocks, true_sampler
 MOST_VALUES = 250_000_000  # 2 GB
 MOST_STEPS = 1 << 24
 HORIZON = Number("horizon", "Years to simulate", 1.0, 0.0, MOST_YEARS, strict=True, unit="years")
-_ANY_HORIZON = Number(
-    "horizon", "", low=0.0, high=1e100, strict=True, unit="years"
-)  # a noise has no calendar
+_ANY_HORIZON = Number("horizon", "", low=0.0, high=1e100, strict=True, unit="years")  # for a bare noise
 
 
 def fractional_paths(

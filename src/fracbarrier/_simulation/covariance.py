@@ -125,9 +125,8 @@ class _TrueLaw(NoiseLaw):
         single, double = np.empty((count, times.size)), np.empty((count, count))
         fill(single, lambda c: np.einsum("cq,cqt->ct", by[c], self._of(at[c, :, None], times)), count)
         for cells in (np.clip(places + offset, 0, count - 1) for offset in (-1, 0, 1, 2)):
-            single[cells, np.arange(times.size)] = (
-                by_near[cells] * self._of(near[cells], times[:, None])
-            ).sum(1)
+            weighted = by_near[cells] * self._of(near[cells], times[:, None])
+            single[cells, np.arange(times.size)] = weighted.sum(axis=1)
 
         def apart(c: slice) -> Floats:
             inner = np.einsum("cq,cqp->cp", by[c], self._of(at[c, :, None], at[: c.stop].ravel()))

@@ -130,9 +130,8 @@ def model_paths(
             if random:
                 out.discount[rows] = np.exp(-interest[:, kept])
             if problem.credit and out.assets is not None:
-                out.assets[rows] = (
-                    problem.credit.assets[0] * np.exp(credit + (credit_drift + interest))[:, kept]
-                )
+                logs = credit + (credit_drift + interest)
+                out.assets[rows] = problem.credit.assets[0] * np.exp(logs)[:, kept]
         if not np.isfinite(out.spot[rows]).all():
             raise InputError("a path grows beyond 1e308. Check the units of the inputs, or shorten horizon")
         progress(len(price))

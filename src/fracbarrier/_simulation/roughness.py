@@ -10,8 +10,8 @@ import numpy as np
 from fracbarrier._numerics.types import Floats
 from fracbarrier._problem.problem import Problem
 
-# Measured on grids of 256 to 16,384 steps, as tests/test_roughness.py does. At H = 1/2 both are Broadie,
-# Glasserman and Kou's constant. They only centre the estimate: nested grids measure what they miss.
+# Measured on grids of 256 to 16,384 steps, as tests/simulation/test_roughness.py does. At H = 1/2 both are
+# Broadie, Glasserman and Kou's constant. They only centre the estimate: nested grids measure what they miss.
 _HURST, _KAPPA_BY_HURST, _BETA = np.array(
     [
         (0.05, 0.225, 1.37),
@@ -27,6 +27,7 @@ _HURST, _KAPPA_BY_HURST, _BETA = np.array(
         (1.0, 0.0, 0.0),
     ]
 ).T
+_DOUBT = (0.02, 0.05, 0.2), (0.3, 0.15, 0.05)  # by H, a margin on that table, which ends at 0.05
 _HALVINGS = np.arange(40)[:, None]
 
 
@@ -40,7 +41,7 @@ def gaps(hurst: float) -> tuple[float, float]:
 def doubt(problem: Problem) -> float:
     """The share by which the barrier's shift may be wrong, beyond what nested grids show."""
     least = min((driver.hurst[0] for driver in problem.clock.drivers if driver.sigma[0] > 0), default=0.5)
-    return 0.0 if least >= 0.5 else float(np.interp(least, [0.02, 0.05, 0.2], [0.3, 0.15, 0.05]))
+    return 0.0 if least >= 0.5 else float(np.interp(least, *_DOUBT))
 
 
 def stand_in(problem: Problem, nodes: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,8 @@ from scipy.stats import norm, poisson
 
 import fracbarrier as fb
 from fracbarrier._engines.pde.grid import Grid
+from fracbarrier._engines.pde.moving_frame import _DAMPING
+from fracbarrier._engines.pde.scheme import GAMMA
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run, evaluate, revalue
 from fracbarrier._pricing.routing import reduce
@@ -238,3 +240,9 @@ def test_pathwise_dynamics_without_memory_are_markov():
     fields = CALL | HULL_WHITE | {"hurst": 0.5, "short_rate.sigma_h": 0.02, "barrier_style": "discounted"}
     mine = priced(**fields, dynamics="pathwise", engine="pde")
     assert abs(mine.value[0] - priced(**fields).value[0]) <= mine.error[0]
+
+
+def test_the_damping_constant_is_that_of_the_scheme():
+    z = 0.05j
+    loss = 1 - abs((1 + (1 - 2 * GAMMA) * z) / (1 - GAMMA * z) ** 2)
+    assert 0.9 * _DAMPING < loss / abs(z) ** 4 <= _DAMPING

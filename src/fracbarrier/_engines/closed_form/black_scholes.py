@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._engines.closed_form.single_barrier import TILE_ROWS, WIDTH, copy, price_tile
-from fracbarrier._fields.catalogue import DAY, EXPIRY
+from fracbarrier._fields.catalogue import DAY
 from fracbarrier._numerics.compiler import inline, kernel, lean
 from fracbarrier._numerics.elementary import larger, select, smaller
 from fracbarrier._numerics.records import record
@@ -16,10 +16,8 @@ FlatTrades = namedtuple(
     "FlatTrades", "spot strike barrier expiry rebate rate dividend_yield sigma type right"
 )
 """Fields of the catalogue, as columns. An empty one stands for a value that all trades share."""
-SHARED = record(" ".join(FlatTrades._fields) + " rebate_at")
 FlatPrices = namedtuple("FlatPrices", "value error delta gamma rho vega theta")
-"""The Greeks are empty unless they are wanted."""
-TILE = record(arrays=TILE_ROWS | {"expiry rebate rate dividend_yield sigma type right": WIDTH})
+_TILE = record(arrays=TILE_ROWS | {"expiry rebate rate dividend_yield sigma type right": WIDTH})
 
 
 @inline
@@ -84,16 +82,19 @@ def _load(column: Floats, shared: float, begin: int, count: int, row: Floats) ->
 
 @kernel
 def price_flat(
-    trades: Any, values: Any, first: int, last: int, tolerance: float, tiles: Any, out: Any
+    columns: Any, values: Any, at_hit: bool, first: int, last: int, share: float, rows: Floats
 ) -> int:
-    """Price the `FlatTrades` from `first` to `last`, and return how many were left as NaN in `FlatPrices`.
+    """Price trades `first` to `last` to this `share` of spot, and return how many were left as NaN.
 
-    `values` is one row of `SHARED`, and `tolerance` a share of spot, and `tiles` one row of `TILE` to work
-    in.
+    `columns` are `FlatTrades`, and `values` the same with a float for each empty column. `rows` are the first
+    two or all of `FlatPrices`. They come without their names, which would double the time of a single price.
     """
-    tile, shared, marked = tiles[0], values[0], 0
+    trades, shared, greeks = FlatTrades(*columns), FlatTrades(*values), len(rows) > 2
+    k = int(greeks)
+    out = FlatPrices(rows[0], rows[1], rows[2 * k], rows[3 * k], rows[4 * k], rows[5 * k], rows[6 * k])
+    tiles, marked = np.empty(1, _TILE), 0
     for begin in range(first, last, WIDTH):
-        count = min(WIDTH, last - begin)
+        tile, count = tiles[0], min(WIDTH, last - begin)  # here, since a row does not keep its array alive
         _load(trades.spot, shared.spot, begin, count, tile.start[:])
         _load(trades.strike, shared.strike, begin, count, tile.strike[:])
         _load(trades.barrier, shared.barrier, begin, count, tile.barrier[:])
@@ -104,11 +105,11 @@ def price_flat(
         _load(trades.sigma, shared.sigma, begin, count, tile.sigma[:])
         _load(trades.type, shared.type, begin, count, tile.type[:])
         _load(trades.right, shared.right, begin, count, tile.right[:])
-        _prepare(tile, count, shared.rebate_at != EXPIRY)
-        price_tile(tile, count, out.delta.size > 0)
-        marked += _screen(tile, count, tolerance)
+        _prepare(tile, count, at_hit)
+        price_tile(tile, count, greeks)
+        marked += _screen(tile, count, share)
         copy(tile.value[:], out.value[begin:], count)
         copy(tile.error[:], out.error[begin:], count)
-        if out.delta.size:
+        if greeks:
             _greeks(tile, begin, count, out)
     return marked

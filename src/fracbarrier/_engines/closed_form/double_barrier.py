@@ -26,7 +26,7 @@ A path that survives and ends at y gets `end_rebate`, and `asset` e^y + `cash` b
 """
 _Side = namedtuple("_Side", "asset_mass cash_mass asset_tail cash_tail edge edge_bend")
 
-# The bound on rounding, in units of EPS, counted as for one barrier. An image's exponent has three terms.
+# The bound on rounding, in units of EPS, as for one barrier. An image's exponent has three terms.
 _PER_TERM, _PER_LEVEL = 24.0, 4.0
 _NEGLIGIBLE = 22.0  # an image n widths away weighs exp(-2 (n w)² / variance), which is 8e-20 at this ratio
 _CERTAIN = 50.0  # once the slowest mode has decayed by exp(-50), every path has touched

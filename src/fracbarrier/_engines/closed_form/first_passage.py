@@ -58,9 +58,8 @@ def real_hit(b: float, drift: float, variance: float, rate: float, offset: float
     up, down = select(drift < 0.0, near, far), -select(drift < 0.0, far, near)
     gaussian = _gaussian(b, drift, variance, rate, offset)
     tail = gaussian * mills((b + root) / s)
-    exponent = select(
-        drift < 0.0, b * near + drift * offset / variance, (b + offset) * far - offset * root / variance
-    )
+    upward = (b + offset) * far - offset * root / variance
+    exponent = select(drift < 0.0, b * near + drift * offset / variance, upward)
     first = select(b + root > 0.0, exp(smaller(exponent, 600.0)) - tail, tail)
     second = gaussian * mills((b - root) / s)
     density = 2.0 * gaussian / (s * ROOT_TWO_PI)

@@ -18,9 +18,10 @@ from fracbarrier._numerics.elementary import EPS, ROOT_TWO_PI
 from fracbarrier._numerics.types import Floats
 
 _FAR = 1e4  # deviations; it stands for infinity
-# The bound on rounding, in units of EPS, counted as for one barrier.
+# The bound on rounding, in units of EPS, as for one barrier.
 _PER_TERM, _PER_LEVEL = 8.0, 4.0
-_RULE_ERROR = 1e4  # how much less accurate `conditional_normal` is; a test measures it against mpmath
+_RULE_ERROR = 1e4  # how much less accurate `conditional_normal` is; tests/numerics measures it
+_MOST_LOG = 1e3  # of the assets over the default level, in size: no float has a larger one
 _Edges = namedtuple("_Edges", "by_h by_k by_hh by_kk by_hk")
 
 
@@ -52,9 +53,9 @@ def vulnerable(terms: Terms, moments: Moments, credit: Credit, derivatives: bool
             chance[deep] = conditional_normal(h[deep], k[deep], r[deep])
         edges = _edges(h, k, r, amount, exponent + boost)
         rounding = (_PER_TERM + np.abs(exponent)) * np.abs(size) * np.where(deep, _RULE_ERROR, 1.0)
-        moved = np.abs(edges.by_h) / s + np.abs(edges.by_k) * (1.0 + np.abs(solvency * t).clip(max=1e3)) / t
+        by_level = np.abs(edges.by_k) * (1.0 + np.abs(solvency * t).clip(max=_MOST_LOG)) / t
         out.value[:] += size * chance
-        out.error[:] += EPS * (rounding + _PER_LEVEL * moved)
+        out.error[:] += EPS * (rounding + _PER_LEVEL * (np.abs(edges.by_h) / s + by_level))
         if derivatives:
             _add_derivatives(out, size * chance, edges, (by_price, by_assets), (terms.sign / s, side / t))
     return out

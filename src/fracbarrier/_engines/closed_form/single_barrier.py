@@ -42,9 +42,10 @@ of the asset. The image's factors are on the Gaussian at the strike, and on its 
 """
 TILE = record(arrays=TILE_ROWS)
 
-# The bound on rounding, in units of EPS. Each is a count of the roundings on the way to one term.
+# The bound on rounding, in units of EPS. These are allowances, which the tests hold against mpmath.
 _PER_TERM = 8.0  # of its size: an exponential, a Mills ratio and their products, at two units each at most
 _PER_LEVEL = 4.0  # of the level's log, which moves the payoff's jump there
+_MOST_GAIN = 1e3  # caps drift / deviation, by which a level's rounding moves an image; past it, that is 0
 _MOST_SCORE_SQUARED = 1500.0  # beyond this, the Gaussian factor has underflowed to 0
 _UNDERFLOW = 1e-280  # more than `exp` loses by flushing e^-708 to 0, on any amount below 1e27
 _FAR = 1e30  # the log of a level that does not exist
@@ -163,9 +164,8 @@ def _payoff(tile: Any, i: int, derivatives: bool) -> None:
     image_assets = forward * mirrored + asset * (
         at_k * strike * h_k * image_tails_k[1] + at_b * barrier * g_b * image_tails_b[1]
     )
-    image_cashes = (
-        bond * weight * (cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b))
-    )
+    image_mass = cash * (at_k * _step(y_k) + at_b * _step(y_b)) - flip * rebate * _step(y_b)
+    image_cashes = bond * weight * image_mass
     image_cashes += at_k * cash * h_k * image_tails_k[0] + cash_b * g_b * image_tails_b[0]
     image = image_assets + image_cashes
     value = (assets + cashes) + (asset_tails + cash_tails) - image
@@ -177,11 +177,10 @@ def _payoff(tile: Any, i: int, derivatives: bool) -> None:
     edges = g_k * (abs(plain_k) + abs(at_k)) * (abs(asset * strike) + abs(cash))
     edges += g_b * (abs(at_b * asset * barrier) + abs(cash_b))
     reach = 1.0 + abs(drift) + abs(rate)
-    jumps = g_k * abs(paid_k) + g_b * abs(paid_b) + abs(image) * smaller(abs(drift) * per_s, 1e3)
+    jumps = g_k * abs(paid_k) + g_b * abs(paid_b) + abs(image) * smaller(abs(drift) * per_s, _MOST_GAIN)
     far = smaller(larger(smaller(z_k * z_k, z_b * z_b), _PER_TERM), _MOST_SCORE_SQUARED)
-    rounding = (
-        _PER_TERM * reach * sizes + (far + _PER_TERM * reach) * edges + _PER_LEVEL * reach * per_s * jumps
-    )
+    rounding = _PER_TERM * reach * sizes + (far + _PER_TERM * reach) * edges
+    rounding += _PER_LEVEL * reach * per_s * jumps
     tile.error[i] = EPS * rounding + _UNDERFLOW
     if derivatives:
         density = side * per_s / ROOT_TWO_PI

@@ -13,7 +13,7 @@ from fracbarrier._numerics.types import Ints
 from fracbarrier._problem.leland import cost_variance
 from fracbarrier._problem.problem import Problem
 
-_RULE_ERROR = 2e-13  # relative, of the rules for a bond's moments; tests/models/test_clock.py measures it
+_RULE_ERROR = 2e-13  # relative, of the rules for a bond's moments; tests/models measures it
 _BLOCK = 4096  # trades to a thread, where NumPy does much of the work
 
 

@@ -29,7 +29,7 @@ _BLOCK = 640  # stretches at a time
 _COARSER_SHARE = 2e-3
 """Of the gap between every second and every fourth node, lest the finer two agree by chance.
 
-It is 2^-9, to which that gap would fall in a rule of order 9. The measured order is above 6.
+It is about 2^-9, to which that gap would fall in a rule of order 9. The measured order is above 6.
 """
 _UNCOVERED = 1e-14  # of the amounts paid: the nodes leave out chances of 1e-16 a stretch, for 100 stretches
 _GREEKS_ERROR = 1e-4  # relative: the accuracy that the manual states for delta and gamma

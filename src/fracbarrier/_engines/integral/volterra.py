@@ -6,8 +6,8 @@ With c(t) the level, v(t) the variance and φ(x; u) the normal density, the firs
 
 with + for a level above, and one such integral for each level (Buonocore, Nobile and Ricciardi, "A new
 integral equation for the evaluation of first-passage-time probability densities"). The integrand ends as
-√(t - s), so the trapezoid rule has its last weights corrected (Navot, "An extension of the Euler-Maclaurin
-summation formula to functions with a branch singularity"). Every second and fourth node make two coarser
+√(t - s), so the trapezoid rule has its last weights corrected (Navot's extension of the Euler-Maclaurin
+formula to a branch singularity). Every second and fourth node make two coarser
 solutions from the same kernel values, and the three give the error.
 """
 
@@ -46,6 +46,7 @@ Each is solved in a lane of its own. `unseen` bounds what the coarser lanes cann
 """
 STRIDES, ORDERS = (1, 2, 4, 1, 2, 1, 2), (0, 0, 0, 1, 1, 2, 2)  # of the lanes
 _END_GAP = 2e-13  # the nodes stop 1e-13 of a stretch from each of its two ends
+_FADED = 2.0  # a margin on the mass of a kernel that fades between two nodes; `make audit` checks it
 _BOTH_WAYS = 2.0  # a path that hits is as likely to end beyond the barrier as not, by reflection
 _ZETAS = (  # ζ(-1/2), ζ(-3/2), ...
     -0.20788622497735457, -0.025485201889833036, 0.008516928777850331,
@@ -163,7 +164,7 @@ def march(trades: Any, nodes: Nodes, starts: Ints, lanes: int, out: Sums) -> Non
                     passed, moved = variance[i] - variance[i - 1], shift[i] - shift[i - 1]
                     if moved * moved > 2.0 * passed > 1e-13 * variance[i]:
                         bend = steps[0] * moved - steps[1] * passed
-                        unseen += 2.0 * abs(masses[k, 0, i] * bend / moved**3)
+                        unseen += _FADED * abs(masses[k, 0, i] * bend / moved**3)
         beyond = crossed = largest = size = 0.0
         for k in range(low, high):
             for lane in range(lanes):

@@ -21,13 +21,12 @@ from fracbarrier._problem.problem import Problem
 
 _STANDARD_ERRORS = 3.0  # with 31 degrees of freedom, these cover 99.5%
 _UNSEEN = 5.0  # an event that n paths all miss has a chance below this over n, at 99%: exp(-5) = 0.7%
-_FITTED = (SCRAMBLES - 1) / (
-    SCRAMBLES - 2.5
-)  # a fitted weight multiplies the error by about this (Lavenberg-Welch)
-_PER_PATH = 64.0  # units of EPS: a lane's sum adds that many paths in turn
-_COARSER_POWER = (
-    1.5  # the coarser change counts as if the order were this much higher; `make audit` checks it
-)
+_FITTED = (SCRAMBLES - 1) / (SCRAMBLES - 2.5)  # above √((n - 1) / (n - 3)), the cost of a fitted weight
+_PER_PATH = 64.0  # units of EPS: a tile's sum adds that many paths in turn
+# These are empirical. `make audit` and tests/simulation/test_roughness.py check them.
+_COARSER_POWER = 1.5  # the coarser change counts as if the order were this much higher
+_LEAST_ORDER, _EXTRA_ORDER = 0.15, 0.25  # with memory, a bias has an order from max(H, 0.15) to 2H + 0.25
+_VANILLAS = 2.0  # with its end integrated over, a path adds at most so many of the vanilla's values
 
 
 @dataclass(frozen=True)
@@ -73,13 +72,13 @@ class ControlVariates(Columns):
         cash, rebates = terms.cash * bond, terms.end_rebate * bond + terms.hit_rebate * np.maximum(bond, 1.0)
         # A jump can take a path anywhere. Without one, a path's end is integrated over, which tames it.
         jumps, most = problem.jumps.intensity > 0, np.maximum(asset, cash)
-        payoff = np.where(jumps, most, np.minimum(2.0 * by_images(paid.terms, moments, False).value, most))
+        payoff = np.where(jumps, most, np.minimum(_VANILLAS * by_images(paid.terms, moments).value, most))
         sampled = terms.has_barrier | jumps | (problem.credit is not None and problem.credit.level > 0)
         least, usual = np.ones(problem.size), np.full(problem.size, np.inf)
         if problem.clock.has_memory:
             # What falls as step^H is nearly all corrected for, and `roughness.doubt` covers its slowest part.
             hurst = np.minimum.reduce([np.where(d.sigma > 0, d.hurst, 1.0) for d in problem.clock.drivers])
-            least, usual = np.maximum(hurst, 0.15), 2.0 * hurst + 0.25
+            least, usual = np.maximum(hurst, _LEAST_ORDER), 2.0 * hurst + _EXTRA_ORDER
         return cls(
             vanilla=vanilla.value,
             rebate=rebate.value,

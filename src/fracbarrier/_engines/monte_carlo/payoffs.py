@@ -217,9 +217,8 @@ def pay(
                         monitorings.first, monitorings.last, steps[0], steps[1], steps[2], rebate > 0.0
                     )
                 bridged = monitoring if monitorings.continuous else nothing
-                out.at_expiry[trade, scramble, k] += _at_expiry(
-                    bridge, tile, monitoring, bridged, claims, trade
-                )
+                due = _at_expiry(bridge, tile, monitoring, bridged, claims, trade)
+                out.at_expiry[trade, scramble, k] += due
                 if k < count and rebate > 0.0:
                     if monitorings.continuous:
                         hit = _at_hit(bridge, tile, monitoring, claims, trade)

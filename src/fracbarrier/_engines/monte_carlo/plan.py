@@ -75,9 +75,8 @@ def _straight(problem: Problem) -> Mask:
 def _grade(problem: Problem) -> Ints:
     """The power of `GRADE` by which the time that a path needs to reach a barrier is short, if it is."""
     terms, market, distance = problem.terms, problem.market, np.abs(problem.log_levels[:2]).min(axis=0)
-    drift = np.abs(
-        market.rate.level * ~problem.in_forward_measure - market.dividend_yield.level + problem.jumps.drift
-    )
+    carry = market.rate.level * ~problem.in_forward_measure - market.dividend_yield.level
+    drift = np.abs(carry + problem.jumps.drift)
     grade, rows = np.zeros(problem.size, np.int64), np.flatnonzero(continuous(problem))
     for power in range(2, 120):
         if not rows.size:

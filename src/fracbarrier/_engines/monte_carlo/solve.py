@@ -24,9 +24,8 @@ def solve(problem: Problem, request: Request) -> Solution:
     refused = failed_rows(diagnostics, problem.size)
     request.progress(int(refused.sum()))
     value, error, bias = np.zeros((3, problem.size))
-    simulation = Simulation(
-        problem, request, plan, ControlVariates.of(problem), value, error, bias, threading.Event()
-    )
+    controls, stop = ControlVariates.of(problem), threading.Event()
+    simulation = Simulation(problem, request, plan, controls, value, error, bias, stop)
     # Such a trade is defined only at H = 1/2, where the two dynamics agree.
     in_bonds = problem.terms.has_barrier & problem.in_forward_measure & problem.random_rate
     markov = replace(simulation, problem=replace(problem, dynamics=problem.clock.without_memory()))
@@ -42,10 +41,10 @@ def solve(problem: Problem, request: Request) -> Solution:
             if plan.dates[rows[0]] > _LARGE:
                 price(rows)
     finally:
-        simulation.stop.set()  # after Ctrl-C, the other threads give up too
+        stop.set()  # after Ctrl-C, the other threads give up too
     if request.frozen is None:
         # Moving toward what the price cannot exceed only brings it nearer. A vanilla is left to check that.
-        value = np.where(problem.terms.has_barrier, np.minimum(value, simulation.controls.ceiling), value)
+        value = np.where(problem.terms.has_barrier, np.minimum(value, controls.ceiling), value)
 
         def rough(row: int) -> str:
             return (

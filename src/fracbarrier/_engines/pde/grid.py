@@ -11,10 +11,9 @@ from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.jump_operator import Matrix, jump_matrix
 from fracbarrier._engines.pde.mesher import trades_of
 from fracbarrier._engines.pde.moving_frame import MovingFrame
-from fracbarrier._engines.pde.resolution import Resolution
 from fracbarrier._engines.pde.rollback import roll_back
 from fracbarrier._engines.pde.scheme import SWEEP_GAIN
-from fracbarrier._engines.pde.tables import Spans
+from fracbarrier._engines.pde.tables import Resolution, Spans
 from fracbarrier._engines.pde.terminal_condition import at_expiry
 from fracbarrier._engines.pde.time_grid import TimeGrid, time_grid_of
 from fracbarrier._numerics.types import Floats, Ints, Mask

@@ -6,8 +6,7 @@ import numpy as np
 
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.moving_frame import MovingFrame, followed_drift, running
-from fracbarrier._engines.pde.resolution import held
-from fracbarrier._engines.pde.tables import TRADE
+from fracbarrier._engines.pde.tables import TRADE, held
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 _BULK, _DRIFT, _BARRIERS, _STRIKE, _DEFAULT = 0, 1, slice(2, 4), 4, 5  # the centres
@@ -76,10 +75,8 @@ def _payoff(frame: MovingFrame, split: Split | None, trades: Any) -> None:
 
 def _extent(frame: MovingFrame, trades: Any) -> tuple[Floats, Floats]:
     """The ends of the mesh: as far as the price goes, or as far as it can come back from."""
-    low, high = (
-        (frame.price_range.low - frame.shift).min(axis=1),
-        (frame.price_range.high - frame.shift).max(axis=1),
-    )
+    low = (frame.price_range.low - frame.shift).min(axis=1)
+    high = (frame.price_range.high - frame.shift).max(axis=1)
     strike = np.where(np.isfinite(trades["strike"]), trades["strike"], 0.0)
     marks = np.column_stack([frame.positions, strike, np.zeros(trades.size)])
     margin = _NO_RETURN + np.ptp(frame.price_range.carry - frame.shift, axis=1)
@@ -107,11 +104,10 @@ def _concentrate(frame: MovingFrame, trades: Any, barriers: Floats, extent: tupl
     width[:, _DRIFT] = 1.5 * deviation + 0.5 * travel
     weight[:, _DRIFT] = np.minimum(travel / deviation, 24.0) + 1.0 - deviation / whole
 
-    scale = (
-        _beside_continuous(frame, closing, travel, jump)
-        if frame.continuous
-        else _beside_discrete(frame, deviation)
-    )
+    if frame.continuous:
+        scale = _beside_continuous(frame, closing, travel, jump)
+    else:
+        scale = _beside_discrete(frame, deviation)
     apart = np.where(active.present.all(axis=1), 0.5 * np.abs(barriers[:, 1] - barriers[:, 0]), 1.0)
     scale = np.minimum(np.maximum(scale, 1e-7 * deviation[:, None]), np.minimum(apart, 1.0)[:, None])
     centre[:, _BARRIERS] = barriers

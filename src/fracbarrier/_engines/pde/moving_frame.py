@@ -20,9 +20,9 @@ That follows from the scheme's stability function, (1 + (1 - 2γ) z) / (1 - γ z
 """
 _PEAK = 0.4  # the likeliest of about n jumps has the chance 1 / √(2π n), and 1 / √(2π) = 0.399
 _UNNOTICED_POWER = 4
-"""The loss goes unnoticed only if it is near total on every level that the error's estimate compares.
+"""The loss goes unnoticed only if it is near total on all the levels compared, which are at least four.
 
-Those are four, and each is taken to have lost the same share.
+This is an empirical power, and not a bound: `make audit` checks it.
 """
 
 
@@ -64,16 +64,8 @@ class MovingFrame:
         per_jump = jumps.spread**2 + jumps.log_mean**2 * blurred / (blurred + jumps.log_mean**2)
         sure = jumps.intensity * per_jump * (count / (count + _MANY_JUMPS)) ** 2
         smoothing = price_range.variance + as_column(sure, t) * t
-        return cls(
-            problem,
-            events,
-            nonlinear,
-            active,
-            price_range,
-            running(steps * ~fixed_mesh),
-            steps * fixed_mesh,
-            smoothing,
-        )
+        shift, moves = running(steps * ~fixed_mesh), steps * fixed_mesh
+        return cls(problem, events, nonlinear, active, price_range, shift, moves, smoothing)
 
     @property
     def fixings(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from fracbarrier._engines.base import Solution
 from fracbarrier._engines.pde.domain import TRUNCATED
 from fracbarrier._engines.pde.grid import Grid
-from fracbarrier._engines.pde.resolution import Resolution
+from fracbarrier._engines.pde.tables import Resolution
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 FINENESS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
@@ -29,6 +29,7 @@ _EARLIER_CHANGE = (0.2, 1.0)  # of the change before it, for a linear and for a 
 _THIRD_ORDER = (0.04, 1.2)  # of the last correction over the fineness, likewise
 _MOST_THIRD_ORDER = 20.0  # the cap on that term, in units of those two changes
 _UNCONVERGED = 3.0  # with jumps, refinement that had to stop converges too slowly for its changes to tell
+_LOST = 2.0  # of the payout, where nothing converged: a price clipped to it is off by one at most
 _SLOW_SERIES, _OLDER_TERMS = (
     20.0,
     30.0,
@@ -52,9 +53,8 @@ def _extrapolated(found: Floats, level: int, powers: tuple[int, ...]) -> Floats:
 
 def _best(found: Floats, level: int, nonlinear: Mask) -> Floats:
     """Where gamma changes sign between nodes, errors beyond the second order form no series."""
-    return np.where(
-        nonlinear[:, None], _extrapolated(found, level, (2,)), _extrapolated(found, level, (2, 4))
-    )
+    second, fourth = _extrapolated(found, level, (2,)), _extrapolated(found, level, (2, 4))
+    return np.where(nonlinear[:, None], second, fourth)
 
 
 def _estimate(found: Floats, level: int, nonlinear: Mask) -> tuple[Floats, Floats]:
@@ -134,9 +134,9 @@ def refine(grid: Grid, tolerance: Floats, derivatives: bool) -> Solution:
         else:
             pending &= unsure
     error[unsure & (grid.trades["intensity"] > 0)] *= _UNCONVERGED
-    # Where nothing converged, the payout fixed_mesh bounds the price.
-    lost = error > 2.0 * payout
-    values[lost, 0], error[lost] = values[lost, 0].clip(0.0, payout[lost]), 2.0 * payout[lost]
+    # Where nothing converged, the payout still bounds the price.
+    lost = error > _LOST * payout
+    values[lost, 0], error[lost] = values[lost, 0].clip(0.0, payout[lost]), _LOST * payout[lost]
     return Solution(values[:, 0], error + floor, values[:, 1], values[:, 2], grid.resolution(levels, terms))
 
 

@@ -43,12 +43,11 @@ def roll_back(
             if index < times.first[k + 1] - 1:  # the terminal condition holds the events at expiry
                 apply_step_conditions(trade, span, marks[index, columns], fineness, state[NOW])
             steps, stride = span.steps * fineness, columns // fineness if span.graded else columns
+            share = GAMMA if span.graded else GAMMA / steps
             for tick in range(steps):
                 at = columns - tick * stride * span.graded
                 before, after = marks[index, at - stride], marks[index, at]
-                operator = operator_between(
-                    trade, span, before, after, GAMMA if span.graded else GAMMA / steps
-                )
+                operator = operator_between(trade, span, before, after, share)
                 pace = GAMMA * min(operator.chance / last_chance, 1.5) if last_chance > 0.0 else 0.0
                 last_chance = operator.chance
                 for layer in range(TOUCHED if trade.layered else UNTOUCHED, 2):

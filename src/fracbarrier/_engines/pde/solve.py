@@ -7,8 +7,8 @@ import numpy as np
 from fracbarrier._contracts.schedule import Event, Events
 from fracbarrier._engines.base import Request, Solution
 from fracbarrier._engines.pde.grid import Grid
-from fracbarrier._engines.pde.resolution import Resolution
 from fracbarrier._engines.pde.richardson import refine, repeat
+from fracbarrier._engines.pde.tables import Resolution
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._numerics.threads import map_blocks
 from fracbarrier._numerics.types import Ints, Mask

@@ -1,8 +1,13 @@
-"""The records that the kernels read. Levels are on the mesh, and amounts are in today's money."""
+"""The records of the engine. Levels are on the mesh, and amounts are in today's money."""
 
 from collections import namedtuple
+from dataclasses import dataclass
 
+import numpy as np
+
+from fracbarrier._fields.records import Columns
 from fracbarrier._numerics.records import record
+from fracbarrier._numerics.types import Floats, Ints
 
 CENTRES = 6  # at which the mesh is concentrated
 TOUCHED, UNTOUCHED = 0, 1  # the layers of values: once a barrier has been touched, and until then
@@ -29,3 +34,19 @@ MARK = record(floats="time variance carry coupling hit")
 """Running totals at a time, and today's worth of the cash that a hit pays then."""
 Spans = namedtuple("Spans", "spans marks first")
 """Trade k has the spans from `first[k]` to `first[k + 1]`, in order of time, and each span a row of marks."""
+
+
+@dataclass(frozen=True)
+class Resolution(Columns):
+    """The whole numbers behind a price, so that a bumped trade can be given the same."""
+
+    level: Ints  # of refinement
+    terms: Ints  # of the default factor's expansion
+    inner: Ints  # cells between two barriers, before refinement
+    steps: Ints  # in time, likewise
+
+
+def held(ideal: Floats, frozen: Ints | None) -> Ints:
+    """A count at least the ideal; or the frozen one, unless the trade has changed by more than a bump."""
+    fresh = np.ceil(ideal).astype(np.int64)
+    return fresh if frozen is None else np.where(np.abs(frozen - fresh) <= 1 + 0.1 * fresh, frozen, fresh)

@@ -13,8 +13,7 @@ from fracbarrier._contracts.schedule import BARRIER_EVENTS
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.domain import EARLIEST, variance_of
 from fracbarrier._engines.pde.moving_frame import MovingFrame, running
-from fracbarrier._engines.pde.resolution import held
-from fracbarrier._engines.pde.tables import MARK, SPAN, Spans
+from fracbarrier._engines.pde.tables import MARK, SPAN, Spans, held
 from fracbarrier._fields.records import Columns
 from fracbarrier._numerics.grouping import parts_of
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -143,9 +142,7 @@ def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
         monitored = active.covers(stops, stops)[owner, :, piece + 1] & (end == event)[:, None]
     graded, ones = costly[owner] | (frame.continuous & fixed_mesh), np.ones(owner.size, np.int64)
     grade = _GRADES[frame.nonlinear.astype(np.int64) + frame.steps_in_value][owner]
-    pieces = TimeGrid(
-        owner, start, end, ones, graded, fixed_mesh, monitored, event, np.ones(owner.size), grade
-    )
+    pieces = TimeGrid(owner, start, end, ones, graded, fixed_mesh, monitored, event, 0.0 * grade, grade)
     return pieces, np.maximum.accumulate(stops * breaks, axis=1)[owner, piece]
 
 

@@ -30,10 +30,14 @@ _EDGE_ERROR, _EDGE_ORDER = 1e-7, 20
 The rule at a barrier has order 25. These two are empirical, and rounded to the safe side: `make audit` checks
 them.
 """
-_WIDENED = (
-    4.0  # a widened step's error falls by at least 1/_GROWTH a level, which leaves 1 / 0.25 last changes
-)
+_WIDENED = 4.0  # such a step's error falls by _GROWTH a level at least, so 1 / 0.25 changes are left
 _TAILS_SHARE = 0.02  # of the tolerance, that the tails of the densities may take; it sets where they are cut
+_NORMAL_TAILS, _MIXTURE_TAILS = 0.4, 10.0
+"""What a step loses when cut at the odds exp(-depth), in units of those odds.
+
+A normal cut at z deviations loses 0.8 / z. A mixture of n expected jumps loses up to 1 for each count that
+matters, of which there are about 10 (1 + √n).
+"""
 _PER_DATE = 4.0  # units of EPS that a step's weights, exponential, products and sum lose
 
 
@@ -48,9 +52,8 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
         cash[:, :-1] = np.diff(due, prepend=0.0, append=0.0)
     cash[:, -1] = survival.rebate
     mean = problem.carry(times) - 0.5 * variance + jumps.drift[:, None] * times
-    totals = table(
-        TOTALS, times.shape, mean=mean, variance=variance, jumps=jumps.intensity[:, None] * times, cash=cash
-    )
+    expected = jumps.intensity[:, None] * times
+    totals = table(TOTALS, times.shape, mean=mean, variance=variance, jumps=expected, cash=cash)
     lower, upper, strike = np.clip(problem.log_levels, -_NOWHERE, _NOWHERE)
     trades = table(
         TRADE,
@@ -106,9 +109,8 @@ def _survivors(problem: Problem, times: Floats, trades: Any, totals: Any, levels
     if problem.credit is not None and (risky := np.flatnonzero(problem.credit.level > 0)).size:
         from fracbarrier._engines.quadrature.credit_transform import with_default
 
-        out[risky] = with_default(
-            problem.take(risky), times[risky], trades[risky], totals[risky], levels[risky]
-        )
+        part = problem.take(risky)
+        out[risky] = with_default(part, times[risky], trades[risky], totals[risky], levels[risky])
         # Cash at the hit is paid in full, so it is all that is left for the one-factor kernel.
         trades["asset"][risky] = trades["cash"][risky] = totals["cash"][risky, -1] = 0.0
     roll_back(trades, totals, out)
@@ -126,10 +128,8 @@ def _block(
         _TAILS_SHARE * relative,
         totals["jumps"][:, -1] * np.maximum(1.0 + problem.jumps.size, 1.0),
     )
-    # A normal cut at the odds exp(-depth) loses under 0.4 of them, and a mixture loses them for each count.
-    trades["depth"] = np.log(
-        times.shape[1] * np.where(jumps > 0, 10.0 + 10.0 * np.sqrt(jumps), 0.4) / left_out
-    )
+    tails = np.where(jumps > 0, _MIXTURE_TAILS * (1.0 + np.sqrt(jumps)), _NORMAL_TAILS)
+    trades["depth"] = np.log(times.shape[1] * tails / left_out)
     floor = size * (left_out + _PER_DATE * EPS * times.shape[1]) + known.error
     levels = frozen.level if frozen else (np.log10(1e-5 / relative) / 2.0).astype(np.int64).clip(1)
 
