@@ -74,3 +74,21 @@ def test_kernels_are_cached_where_neither_the_package_nor_home_can_be_written(tm
         for _ in range(2)
     )
     assert (first.stderr.count("\n"), "compiling" in first.stderr, second.stderr) == (1, True, "")
+
+
+def test_the_order_of_compiling_changes_no_bit(tmp_path):
+    """A bond's moments are summed in any order, and that licence must not reach the clock inside the sum."""
+    first = "fb.price(fb.ZeroCouponBond(1), fb.BlackScholes(0.2, short_rate=rate), fb.Market(rate=0.05)); "
+    script = (
+        "import numpy as np, fracbarrier as fb; from fracbarrier._models.power_clock import power_clock; "
+        "rate = fb.Vasicek(0.1, 0.04, sigma=0.01); {}"
+        "print(power_clock(np.geomspace(1e-12, 9, 50)[None], np.array([1.2]), np.array([30.0])).tolist())"
+    )
+    printed = [
+        subprocess.check_output(
+            [sys.executable, "-c", script.format(before)],
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / str(k))},
+        )
+        for k, before in enumerate(("", first))
+    ]
+    assert printed[0] == printed[1]

@@ -16,9 +16,10 @@ from fracbarrier._numerics.cache import enable_cache
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = __name__.partition(".")[0]
-_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# A function that does not set fastmath takes that of whichever caller compiles it first.
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 # Reordering lets a sum vectorise. NaN and infinity keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz"}
+_REORDER = {"fastmath": {"reassoc", "contract", "nsz"}}
 
 unfixed: Any = np.int64  # hides a constant, for each of which Numba would compile a routine again
 
@@ -47,12 +48,12 @@ def lean(function: F) -> F:
 
 def reduction(function: F) -> F:
     """As `routine`, for loops that sum: additions may be reordered to fill vector lanes."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, fastmath=_REORDER, **_COMMON)(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_COMMON | _REORDER)(function))
 
 
 def anywhere(function: F) -> F:
     """Leave a function to Python, for NumPy's arrays, and let kernels call it on numbers too."""
-    return cast(F, register_jitable(error_model="numpy")(function))
+    return cast(F, register_jitable(error_model="numpy", fastmath=False)(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -1,5 +1,7 @@
 """Looking up an array of words in a short list. benchmarks/intake.py shows what the kernel gains."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
