@@ -12,6 +12,8 @@ import fracbarrier as fb
 from fracbarrier._cli.main import run
 
 RELEASES = sorted((Path(__file__).parent / "release").iterdir())
+# Stored trades that keep their value, and have a warning that their release should have given.
+LATER_WARNINGS = {("0.1.0", "002"): "expiry is 2027-06-18, a Friday, which is no business day of NYSE"}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -35,8 +37,12 @@ def test_stored_books_and_results_open_whole(release, name):
     result = fb.price_book(release / name, release / "market.toml", greeks=name == "book.csv")
     kept = stored.columns if name == "book.csv" else stored.columns[: stored.columns.index("position")]
     assert [column for column in result.columns if column in kept] == kept
-    for column in ("id", "x_note", "status"):
+    for column in ("id", "x_note"):
         assert result[column].to_list() == stored[column].to_list()
+    for row, status in zip(result.iter_rows(named=True), stored["status"], strict=True):
+        warning = LATER_WARNINGS.get((release.name, row["id"]))
+        assert row["status"] == ("warning" if warning else status)
+        assert not warning or warning in row["message"]
     gap = (result["value"] - stored["value"]).abs().to_numpy()
     allowed = (result["error"] + stored["error"]).fill_null(1e-10).to_numpy()
     np.testing.assert_array_equal(gap <= allowed, stored["status"] != "error")

@@ -8,7 +8,7 @@ import click
 
 import fracbarrier as fb
 from fracbarrier._cli.main import COMMANDS, group
-from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.catalogue import PUBLIC_FIELDS
 
 
 def _parameters(thing):
@@ -48,7 +48,10 @@ def surface():
         **{f"fb.{name}": _parameters(getattr(fb, name)) for name in fb.__all__},
         **{f"result of fb.{k}": [field.name for field in dataclasses.fields(v)] for k, v in results.items()},
         **{f"fracbarrier {name}": flags(name) for name in COMMANDS},
-        **{f"field {k}": [f"default {v.default}", *getattr(v, "options", ())] for k, v in FIELDS.items()},
+        **{
+            f"field {k}": [f"default {v.default}", *getattr(v, "options", ())]
+            for k, v in PUBLIC_FIELDS.items()
+        },
     }
 
 

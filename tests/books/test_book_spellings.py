@@ -164,14 +164,15 @@ def test_date_spellings(text):
     [
         *[
             ("strike", cell)
-            for cell in ("1,2,3", "12 34", "1O0", "100%", "--5", "(100", "nan", "inf", "#N/A", "1e999")
+            for cell in ("1,2,3", "12 34", "1O0", "10m", "--5", "(100", "nan", "inf", "#N/A", "1e999")
         ],
         *[("dividend_yield", cell) for cell in ("N/A", "#REF!", "5", "NaN")],
         *[("expiry", cell) for cell in ("2027-02-30", "soon", "-1", "50%")],
         ("quantity", "inf"),
         ("touched", "maybe"),
         ("exercise", "American"),
-        ("notional", "1000000"),
+        ("notional", "5%"),
+        ("contract_size", "0"),
         ("dividends", "1.5"),
     ],
 )
@@ -201,7 +202,7 @@ def test_not_applicable_is_empty_where_the_trade_lacks_the_term(tmp_path):
         ("Dividend", "dividend_yield"),
         ("rebat", "rebate"),
         ("quantiy", "quantity"),
-        ("Qty", "quantity"),
+        ("Qty (000s)", "quantity"),
         ("hrust", "hurst"),
         ("jumps.sise", "jumps.size"),
         ("short_rate.speed", "short_rate"),
@@ -213,6 +214,7 @@ def test_near_miss_is_an_error(tmp_path, column, meant):
         fb.price_book(book_of(tmp_path, **{column: 0.1}))
 
 
+@pytest.mark.filterwarnings("ignore:columns read")
 def test_ordinary_columns_pass_through(tmp_path):
     names = """desk trader book source expected within notes price date trade_date name comment portfolio
         strategy bid ask implied_vol premium side state style region sector account client ref isin

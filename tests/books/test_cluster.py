@@ -1,8 +1,11 @@
 """A real Dask cluster of this test's own, on loopback, gives the bits of one machine."""
 
+import re
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -20,17 +23,17 @@ from fracbarrier._pricing.routing import costs_of
 from fracbarrier._risk.job import Job
 
 distributed = pytest.importorskip("distributed")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "scheduler_port": 0,
+    "protocol": "tcp://",
+    "dashboard_address": "127.0.0.1:0",
+}
 
 
 @pytest.fixture(scope="module")
 def scheduler():
-    options = {
-        "host": "127.0.0.1",
-        "scheduler_port": 0,
-        "protocol": "tcp://",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **options) as local:
+    with distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOOPBACK) as local:
         yield local
 
 
@@ -73,9 +76,7 @@ def test_absent_scheduler_is_a_clear_refusal(monkeypatch):
 def test_cluster_without_workers_is_a_clear_refusal(monkeypatch):
     monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.1)
     with (
-        distributed.LocalCluster(
-            n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0"
-        ) as empty,
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty,
         pytest.raises(fb.InputError, match="no workers"),
     ):
         fb.price_book(random_book(3), scheduler=empty.scheduler_address)
@@ -97,17 +98,53 @@ def test_same_bits_as_one_machine(scheduler, workers, tmp_path, capsys):
 
 def test_worker_killed_mid_run(scheduler, workers, monkeypatch):
     monkeypatch.setattr(limits, "CHUNK_CELLS", 12 * 4000)
-    book, state, killed = random_book(40_000, seed=1), scheduler.scheduler, []
+    book, state = random_book(40_000, seed=1), scheduler.scheduler
 
-    def kill_a_busy_worker(rows):
-        deadline = time.monotonic() + 0.05
-        while not killed and time.monotonic() < deadline:
-            for worker in list(state.workers.values()):
-                if worker.processing and not killed:
-                    killed.append(workers[int(worker.name[1])])
-                    killed[0].kill()
+    def kill_once_it_has_work():
+        while not any(worker.processing and worker.name == "w0" for worker in list(state.workers.values())):
+            time.sleep(0.01)
+        workers[0].kill()
 
-    parts = priced_chunks(open_book(book), Job(), kill_a_busy_worker, scheduler.scheduler_address)
+    workers[0].send_signal(signal.SIGSTOP)  # it cannot finish a task first, however slow this process is
+    threading.Thread(target=kill_once_it_has_work, daemon=True).start()
+    parts = priced_chunks(open_book(book), Job(), scheduler=scheduler.scheduler_address)
     result = pl.concat([result_frame(*part) for part in parts])
-    assert (killed[0].wait(), len(state.workers)) == (-9, 1)
+    assert (workers[0].wait(), len(state.workers)) == (-9, 1)
     assert result.equals(fb.price_book(book))
+
+
+def test_adaptive_cluster_is_waited_for_as_it_grows_from_nothing(monkeypatch):
+    monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.0)
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOOPBACK) as growing:
+        policy = growing.adapt(minimum=0, maximum=1, interval="4s")
+        growing.sync(policy.adapt)  # its first look at the load, which finds none
+        assert not growing.workers
+        result = fb.price_book(random_book(30), scheduler=growing.scheduler_address)
+    assert result.equals(fb.price_book(random_book(30)))
+
+
+def test_scheduler_that_freezes_is_given_up_on(tmp_path, monkeypatch, capsys):
+    line = [sys.executable, "-m", "dask", "scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard"]
+    line += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "scheduler.json"]
+    random_book(30).write_csv(tmp_path / "book.csv")
+    collect = cluster._Cluster.collect
+
+    def freeze_and_collect(*arguments):
+        ours.send_signal(signal.SIGSTOP)
+        monkeypatch.setattr(cluster, "ANSWER_SECONDS", 0.5)
+        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+        return collect(*arguments)
+
+    monkeypatch.setattr(cluster._Cluster, "collect", freeze_and_collect)
+    with subprocess.Popen(line, stderr=subprocess.DEVNULL) as ours:
+        try:
+            while ours.poll() is None and not (found := re.search(r'"(tcp://.*?)"', text_of(line[-1]))):
+                time.sleep(0.05)
+            status, _, err = command(capsys, tmp_path / "book.csv", "--scheduler", found[1])
+        finally:
+            ours.kill()
+    assert (status, "has not answered" in err) == (2, True)
+
+
+def text_of(path):
+    return path.read_text() if path.exists() else ""

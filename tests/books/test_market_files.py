@@ -9,7 +9,7 @@ import QuantLib as ql
 from sample_books import book_of, saved
 
 import fracbarrier as fb
-from fracbarrier._books.loading import load_book, single_trade
+from fracbarrier._books.loading import load_book, only_trade, single_book
 from fracbarrier._books.market_file import read_market
 from fracbarrier._files.toml import toml_text
 
@@ -220,8 +220,8 @@ def test_treasury_day_is_the_valuation_date(tmp_path):
 def test_single_trade(tmp_path):
     cells = {"type": "vanilla", "right": "P", "strike": "100", "expiry": "2027-12-21"}
     market = saved(tmp_path, MARKET, "market.toml")
-    trade = single_trade(
-        {**cells, "underlying": "BOREAL", "sigma": "25%", "day_count": "act/360"}, market, print
+    trade = only_trade(
+        single_book({**cells, "underlying": "BOREAL", "sigma": "25%", "day_count": "act/360"}, market)
     )
     assert trade.values == {
         "type": 0,
@@ -233,7 +233,7 @@ def test_single_trade(tmp_path):
         "sigma": 0.25,
     }
     with pytest.raises(fb.InputError, match="--underlying, one of ACME, BOREAL"):
-        single_trade(cells, market, print)
+        single_book(cells, market)
 
 
 def test_written_toml_reads_back():

@@ -207,10 +207,10 @@ def test_full_disk_leaves_the_old_file(tmp_path, capsys, suffix):
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_interrupted_run_leaves_the_old_file(tmp_path, how):
     book, out = tmp_path / "book.csv", saved(tmp_path, "old", "result.csv")
-    random_book(200_000).write_csv(book)
+    # So fine a tolerance keeps the run going for minutes, however late the signal comes.
+    book_of(tmp_path, type="down-and-out", barrier=90, monitoring=500, engine="monte-carlo", tolerance=1e-9)
     line = [sys.executable, "-m", "fracbarrier", "price", book, "--out", out]
-    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as running:
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as running:
         while running.poll() is None and not any(tmp_path.glob(".*.tmp")):
             time.sleep(0.01)
         time.sleep(0.05)

@@ -11,6 +11,10 @@ import fracbarrier as fb
 def test_reference_book(book):
     result = fb.price_book(book)
     gap = (pl.col("value") - pl.col("expected").cast(pl.Float64)).abs()
-    passed = (gap <= pl.col("within").cast(pl.Float64)).fill_null(False) & (pl.col("status") == "ok")
+    # A volatility of 300% is meant here, but the reader asks whether it is.
+    asked = pl.col("message").eq_missing("sigma is 3, which is read as 300%. Did you mean 3%?")
+    passed = (gap <= pl.col("within").cast(pl.Float64)).fill_null(False) & (
+        (pl.col("status") == "ok") | asked
+    )
     assert result.height == len(book.read_text().splitlines()) - 1
     assert result.filter(~passed).select("id", "value", "expected", "error", "message").rows() == []

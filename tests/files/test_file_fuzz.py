@@ -9,8 +9,9 @@ from contextlib import suppress
 import numpy as np
 import polars as pl
 import pytest
+from ore_trades import EQUITY, FX, TOUCH, trade
 from sample_books import CLEAN, saved
-from test_book_formats import EQUITY, FRAME, FX, TOUCH, trade
+from test_book_formats import FRAME
 from test_market_files import MARKET, TREASURY
 
 import fracbarrier as fb

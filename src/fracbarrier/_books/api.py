@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -10,7 +10,7 @@ import polars as pl
 
 from fracbarrier._books.frames import beside_pandas, is_pandas
 from fracbarrier._books.loading import MarketLike, open_book
-from fracbarrier._books.reading import Reading
+from fracbarrier._books.reading import Reading, renames_of
 from fracbarrier._books.results import number_columns, own_names, result_columns, result_frame
 from fracbarrier._books.running import priced_chunks
 from fracbarrier._fields.errors import InputError
@@ -40,13 +40,15 @@ def price_book(
     date_order: str | None = None,
     excel_dates: bool = False,
     sheet: str | None = None,
+    rename: Mapping[str, str] | Sequence[str] | None = None,
 ) -> Any:
     """Price a table of trades: a file's path, or a Polars or pandas frame.
 
     `market` is a market file's path, or a `Market`. The result is a frame of the same kind (Polars for
     a path) with the book's own columns and then `value`, `error`, `engine_used`, `position`, `status` and
     `message`. A bad row gets the status `error`, and the others are still priced. A book that cannot be
-    read at all raises `InputError`. Each keyword is the flag of that name of `fracbarrier price`.
+    read at all raises `InputError`. Each keyword is the flag of that name of `fracbarrier price`, and
+    `rename` maps your own columns to fields, as in `{"Our Name": "strike"}`.
     """
     if threads is not None and (type(threads) is not int or threads < 1):
         raise InputError(f"threads is {threads!r:.60}, but must be a whole number, 1 or more")
@@ -60,15 +62,19 @@ def price_book(
     reading = Reading(
         {name: str(value) for name, value in settings.items() if value is not None},
         Spelling(encoding, decimal, date_order, excel_dates, sheet),
+        rename=renames_of(rename),
     )
     job = Job.of(checked_seed(seed), greeks, [sensitivity] if isinstance(sensitivity, str) else sensitivity)
     opened = open_book(book, market, reading)
-    for notice in [*opened.table.notices, *opened.market.notices]:
+    guessed = opened.layout.implied or {*opened.layout.inferred} - {"id"}
+    for notice in [*opened.table.notices, *opened.market.notices, *opened.layout.notice() * bool(guessed)]:
         warnings.warn(notice, stacklevel=2)
     from_file = isinstance(book, str | os.PathLike)
     make = result_frame if from_file else result_columns
     with limited_to(threads):
         result = pl.concat(make(*x, job.columns) for x in priced_chunks(opened, job, scheduler=scheduler))
+    for notice in opened.footers.notice():
+        warnings.warn(notice, stacklevel=2)
     if from_file:
         return result.with_columns(number_casts([result], number_columns(opened, job.columns)))
 

@@ -1,24 +1,29 @@
 """A book, or a chunk of one, that is ready to be priced."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from fracbarrier._books.booking import complete_terms, units_held
+from fracbarrier._books.changes import Change, change_model, change_terms, derived_from
 from fracbarrier._books.column import SHARED, Column
 from fracbarrier._books.dating import settle_dates
+from fracbarrier._books.doubts import check_crossed, check_unread
 from fracbarrier._books.layout import Layout
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.merging import Batch, batches_of, fill_from
 from fracbarrier._books.rows import Rows
+from fracbarrier._books.typed import AsTyped
 from fracbarrier._fields.catalogue import TYPES
 from fracbarrier._fields.errors import LEVELS, Diagnostic, InputError
 from fracbarrier._fields.kinds import squeeze
 from fracbarrier._fields.trades import Trades
 from fracbarrier._files.cells import Cells, Parsed, as_text
+from fracbarrier._files.footers import Footers
 from fracbarrier._files.table import SPACES, Chunk, Table
 from fracbarrier._numerics.threads import map_blocks, thread_count
 from fracbarrier._numerics.types import Floats
@@ -36,12 +41,14 @@ class Opened:
     cells: Cells
     market: MarketFile
     inputs: list[Path]
+    footers: Footers
 
     @property
     def notices(self) -> list[str]:
-        others = ", ".join(f"{name:.60}" for name in self.layout.others)
+        """What can be said before the rows are read."""
+        others = ", ".join(f"{name:.60}" for name in self.layout.others if name not in self.layout.implied)
         passed = [f"columns passed through: {others}"] if others else []
-        return [*self.table.notices, *self.market.notices, *passed]
+        return [*self.table.notices, *self.market.told, *self.layout.notice(), *passed]
 
     @property
     def has_credit(self) -> bool:
@@ -55,21 +62,38 @@ class Book:
     """A row that could not be read has an error among `diagnostics`, and is in none of the `batches`.
 
     `frame` holds the book's own columns. `first` counts the rows in the chunks before this one.
+    `quantity` is the signed number of units held. `changes` make a scenario of it.
     """
 
-    def __init__(self, opened: Opened, chunk: Chunk, first: int = 0) -> None:
+    def __init__(self, opened: Opened, chunk: Chunk, first: int = 0, changes: Sequence[Change] = ()) -> None:
         rows = Rows(chunk, opened.layout, opened.cells)
+        change_model(rows, changes)
         fill_from(opened.market, rows)
+        complete_terms(rows)
+        change_terms(rows, changes)
         settle_dates(rows)
-        self.opened, self.first, self.lines = opened, first, chunk.lines
-        self.name, self.notices, self.inputs = opened.table.name, opened.notices, opened.inputs
+        self.quantity: Floats = units_held(rows)
+        check_unread(rows, self.quantity)
+        check_crossed(rows)
+        self.opened, self.first, self.lines, self._chunk = opened, first, chunk.lines, chunk
+        self.name, self.inputs = opened.table.name, opened.inputs
+        self.notices = [*opened.notices, *opened.footers.notice()]
         self.size, self.frame = rows.size, rows.frame.drop(opened.layout.stale)
         self.batches: list[Batch] = batches_of(rows)
         self.diagnostics = [diagnostic for diagnostic in rows.diagnostics if diagnostic.rows.size]
-        quantity = rows.column("quantity")
-        self.quantity: Floats = np.where(quantity.given, quantity.numbers, 1.0)
-        self._names = rows.names
+        self.derived = derived_from(rows)
+        self._names, self._as_typed = rows.names, AsTyped(rows, changes)
         self._words = {name: rows.columns.get(name) for name in ("type", "model", "currency")}
+
+    def changed(self, changes: Sequence[Change]) -> "Book":
+        """The book as if these changes had been typed into it."""
+        return Book(self.opened, self._chunk, self.first, changes) if changes else self
+
+    def as_typed(self, diagnostic: Diagnostic) -> Diagnostic:
+        """An error that gives dates, tenors and percentages as they were typed, and not as bare numbers."""
+        if diagnostic.level != "error" or isinstance(diagnostic.text, str):
+            return diagnostic
+        return replace(diagnostic, text=lambda k: self._as_typed(diagnostic.message(k), diagnostic.rows[k]))
 
     @cached_property
     def ids(self) -> pl.Series:
@@ -81,12 +105,12 @@ class Book:
 
     def label(self, name: str) -> pl.Series:
         """Each row's `underlying`, `counterparty` or `currency`, as the market file spells it, or null."""
+        if name == "currency":
+            return _shared_words(self._words[name] or Column.empty(self.size)).alias(name)
         texts, codes = self._names.get(name, ([""], np.zeros(self.size, np.intp)))
         market = self.opened.market
-        find = {"underlying": market.underlying_named, "counterparty": market.counterparty_named}
-        spelt = [find.get(name, _currency)(text) or text or None for text in texts]
-        own = pl.Series(name, spelt, pl.String).gather(codes)
-        return own.fill_null(_shared_words(word)) if (word := self._words.get(name)) else own
+        find = market.underlying_named if name == "underlying" else market.counterparty_named
+        return pl.Series(name, [find(text) or text or None for text in texts], pl.String).gather(codes)
 
     @cached_property
     def labels(self) -> pl.DataFrame:
@@ -143,7 +167,7 @@ class Book:
         message = pl.repeat(None, self.size, dtype=pl.String, eager=True).alias("message")
         if not diagnostics:
             return status, message
-        said = pl.concat([_texts(diagnostic) for diagnostic in diagnostics])
+        said = pl.concat([_texts(self.as_typed(diagnostic)) for diagnostic in diagnostics])
         failed = pl.Series(levels == LEVELS.index("error"))
         said = said.filter(said["error"] | ~failed.gather(said["row"]))
         if said["row"].n_unique() < said.height:
@@ -158,11 +182,6 @@ class Book:
         place = pl.format(self.opened.table.unit + " {}{}: ", "line", named)
         texts = said.select(pl.when("failed").then(place).otherwise(pl.lit("")) + pl.col("text")).to_series()
         return status, message.scatter(rows, texts)
-
-
-def _currency(text: str) -> str:
-    """`usd` is `USD`, but `GBp` is pence and not pounds."""
-    return text.upper() if text.islower() else text
 
 
 def _shared_words(column: Column) -> pl.Series:

@@ -53,6 +53,10 @@ class Column:
         kind = self.kinds[row]
         return None if kind == EMPTY else self.numbers[row] if kind == NUMBER else self.shared[kind - SHARED]
 
+    def words(self) -> Any:
+        """A column of shared words as an array of strings, which are empty where it is."""
+        return np.array([""] * SHARED + [word[:20] for word in self.shared])[self.kinds]
+
     def without(self, rows: Mask) -> "Column":
         return Column(np.where(rows, EMPTY, self.kinds), self.numbers, self.shared) if rows.any() else self
 

@@ -1,5 +1,6 @@
-"""Curves from files: a table of times and levels, or the US Treasury's daily par yields."""
+"""Curves from files: a table of times and levels, or par yields with dates down and tenors across."""
 
+import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -10,10 +11,11 @@ import polars as pl
 
 from fracbarrier._books.dating import Today
 from fracbarrier._fields.errors import Diagnostic, InputError
-from fracbarrier._fields.kinds import squeeze, tenor_years
+from fracbarrier._fields.kinds import Number, squeeze, tenor_years
 from fracbarrier._files import limits
 from fracbarrier._files.cells import Cells, as_text
 from fracbarrier._files.dates import readings
+from fracbarrier._files.footers import Footers
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import open_table
@@ -29,53 +31,132 @@ _WORDS = {
 _ROLE = {word: role for role, words in _WORDS.items() for word in words.split()}
 _MOST_CELLS = 1_000_000
 _STALE_DAYS = 7
+_HIGH_RATE = 0.25  # as a fraction few curves reach this, and in per cent few stay below it
+_SHORT_END = 3.0  # years, up to which the Treasury's own yields have all been under 0.25%, as in 2020
+_TREASURY_TENOR = re.compile(r"[\d.]+ (?:Mo|Month|Yr)")
+_PER_CENT = re.compile(r"\s*[(\[]?%[)\]]?\s*$")
+# The days from today to the end of the overnight, tom-next and spot-next deposits, and of the spot week.
+_MONEY_MARKET = {"on": 1, "overnight": 1, "tn": 2, "sn": 3, "sw": 7}
+_WAYS = {
+    "zero_rates": "continuously compounded zero rates",
+    "discount_factors": "discount factors",
+    "vols": "volatilities",
+}
+Found = tuple[Curve | VolCurve, list[str]]  # a curve, and the doubts about its unit
+
+
+def _tenor(header: str) -> float | None:
+    text = _PER_CENT.sub("", header)
+    return _MONEY_MARKET[squeeze(text)] / 365.0 if squeeze(text) in _MONEY_MARKET else tenor_years(text)
 
 
 class CurveReader:
-    """Reads each file once, and records its path and what had to be assumed."""
+    """Reads each file once, and records its path, the way it was read, and what had to be assumed."""
 
-    def __init__(self, spelling: Spelling, files: list[Path], notices: list[str]) -> None:
-        self.spelling, self.files, self.notices = replace(spelling, sheet=None, encoding=None), files, notices
-        self.known: dict[tuple[Path, str, Today], Curve | VolCurve] = {}
+    def __init__(
+        self, spelling: Spelling, files: list[Path], notices: list[str], readings: dict[str, list[str]]
+    ) -> None:
+        self.spelling, self.files = replace(spelling, sheet=None), files
+        self.notices, self.readings = notices, readings
+        self.known: dict[tuple[Path, str, Today], Found] = {}
 
-    def read(self, path: Path, kind: str, today: Today) -> Curve | VolCurve:
-        if (path, kind, today) not in self.known:
+    def read(self, path: Path, field: Number, today: Today) -> Found:
+        key = path, field.curve, today
+        if key not in self.known:
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not an ordinary file")
             table = open_table(
-                path, lambda cell: squeeze(cell) in _ROLE or bool(tenor_years(cell)), self.spelling
+                path, lambda cell: squeeze(cell) in _ROLE or bool(_tenor(cell)), self.spelling, aside=True
             )
             limits.enforce(
                 table.name, "cells", table.rows * len(table.columns), _MOST_CELLS, "Is it a curve?"
             )
             self.files.append(path)
-            tenors = {name: years for name in table.columns if (years := tenor_years(name))}
-            curve = (
-                self._treasury(table, tenors, today)
-                if tenors and kind == "rates"
-                else _listed(table, kind, today)
+            tenors = {name: years for name in table.columns if (years := _tenor(name))}
+            wide = bool(tenors) and field.curve == "rates"
+            levels = ("vols",) if field.curve == "vols" else ("zero_rates", "discount_factors")
+            columns, footers = list(tenors) if wide else [_column(table, *levels)], Footers(table)
+            table = footers.removed(columns, _tenor)
+            chunk = table.whole()
+            self.notices += [*table.notices, *footers.notice(), *table.doubts(chunk)]
+            self.known[key] = (
+                (self._par_yields(table, chunk, tenors, today), [])
+                if wide
+                else self._listed(table, chunk, columns[0], field, today)
             )
-            self.known[path, kind, today] = curve
-        return self.known[path, kind, today]
+        return self.known[key]
 
-    def _treasury(self, table: Table, tenors: dict[str, float], today: Today) -> Curve:
-        chunk, column = table.whole(), _column(table, "times")
-        # The Treasury puts the month first, which stands unless the column itself shows otherwise.
-        days = Cells(replace(table, spelling=Spelling()), [column]).dates(chunk.frame[column])
-        if days.faults:
-            days = Cells(replace(table, spelling=Spelling(date_order="mdy")), []).dates(chunk.frame[column])
-        _raise_first(table, chunk, [*chunk.faults, *days.faults])
-        row = self._row_of(table, days.values, today.day)
-        cells, yields = Cells(table, tenors), {}
+    def _listed(self, table: Table, chunk: Chunk, what: str, field: Number, today: Today) -> Found:
+        when, role = _column(table, "times"), _ROLE[squeeze(what)]
+        cells = Cells(table, [when, what])
+        limits.enforce(table.name, "rows", chunk.frame.height, MOST_NODES, "Is it a curve?")
+        parsed = cells.numbers(chunk.frame[what], small=True)
+        parsed.fail(np.flatnonzero(~parsed.given), lambda row: f"{what} is missing")
+        _raise_first(table, chunk, [*chunk.faults, *parsed.faults])
+        bare = ~parsed.percent & ("%" not in what)
+        levels = np.where(parsed.percent | bare, parsed.values, parsed.values / 100)
+        high = field.doubtful(levels) if role != "zero_rates" else np.abs(levels) >= _HIGH_RATE
+        doubts = [
+            f"{table.place(chunk.lines[k])}: {field.doubt(levels[k])}" for k in np.flatnonzero(high & bare)
+        ]
+        times = _times(table, chunk, cells, chunk.frame[when], today)
+        order = np.argsort(times)
+        times, levels = times[order], levels[order]
+        if role == "discount_factors":
+            later = (times != 0) | (levels != 1)
+            with np.errstate(all="ignore"):
+                times, levels = times[later], -np.log(levels[later]) / times[later]
+        unit = "" if role == "discount_factors" else " in fractions" if bare.any() else " in per cent"
+        self.readings.setdefault(_WAYS[role] + unit, []).append(table.name)
+        try:
+            return VolCurve(times, levels) if role == "vols" else Curve(times, levels), doubts
+        except InputError as problem:
+            raise InputError(f"{table.name}: {problem}") from None
+
+    def _par_yields(self, table: Table, chunk: Chunk, tenors: dict[str, float], today: Today) -> Curve:
+        treasury = all(map(_TREASURY_TENOR.fullmatch, tenors))
+        row = self._row_of(table, self._days(table, chunk, treasury), today.day)
+        cells, yields, bare = Cells(table, tenors), {}, []
         for name, years in tenors.items():
-            parsed = cells.numbers(chunk.frame[name][row : row + 1], small=True)
-            _raise_first(table, chunk, [fault.within(np.array([row])) for fault in parsed.faults])
-            if parsed.given[0]:
-                yields[years] = float(parsed.values[0]) / (1 if parsed.percent[0] else 100)
+            parsed = cells.numbers(chunk.frame[name], small=True)
+            _raise_first(table, chunk, [fault.only(fault.rows == row) for fault in parsed.faults])
+            if parsed.given[row]:
+                yields[years] = float(parsed.values[row]) / (1 if parsed.percent[row] else 100)
+                if not (parsed.percent[row] or "%" in name):
+                    bare.append((float(np.nanmax(np.abs(parsed.values))), float(parsed.values[row])))
+        if bare and 0 < max(bare)[0] < _HIGH_RATE and not (treasury and max(yields) <= _SHORT_END):
+            value = max(bare)[1]
+            raise InputError(
+                f"{table.place(chunk.lines[row])}: {value:.12g} may be a fraction ({100 * value:.12g}%) or "
+                "in "
+                f"per cent ({value:.12g}%). Write the yields in per cent, with % in the cells or the header, "
+                "or list fractions in two columns, times and zero_rates"
+            )
+        way = "par yields in per cent, with half-yearly coupons"
+        if treasury:
+            self.readings.setdefault(way, []).append(table.name)
+        else:  # it may hold zero rates, so this is an assumption
+            self.notices.append(
+                f"{table.name}: read as {way}. Zero rates go in two columns, times and zero_rates"
+            )
         try:
             return bootstrap(yields)
         except InputError as problem:
             raise InputError(f"{table.place(chunk.lines[row])}: {problem}") from None
+
+    def _days(self, table: Table, chunk: Chunk, treasury: bool) -> Any:
+        """In the order that the column shows, or else the user's, or else the Treasury's, month first."""
+        column = _column(table, "times")
+        shown = Cells(replace(table, spelling=Spelling()), [column]).dates(chunk.frame[column])
+        order = self.spelling.date_order or "mdy"
+        told = Cells(replace(table, spelling=Spelling(date_order=order)), []).dates(chunk.frame[column])
+        days = told if shown.faults or (self.spelling.date_order and not told.faults) else shown
+        if shown.faults and not (self.spelling.date_order or treasury):
+            self.notices.append(
+                f"{table.name}: its dates are read month first. If they are not, give --date-order"
+            )
+        _raise_first(table, chunk, [*chunk.faults, *days.faults])
+        return days.values
 
     def _row_of(self, table: Table, days: Any, today: date | None) -> int:
         dated = np.flatnonzero(~np.isnat(days))
@@ -141,31 +222,9 @@ def _column(table: Table, *roles: str) -> str:
 
 
 def _raise_first(table: Table, chunk: Chunk, faults: list[Diagnostic]) -> None:
-    if faults:
-        first = min(faults, key=lambda fault: int(fault.rows[0]))
+    if errors := [fault for fault in faults if fault.level == "error" and fault.rows.size]:
+        first = min(errors, key=lambda fault: int(fault.rows[0]))
         raise InputError(f"{table.place(chunk.lines[first.rows[0]])}: {first.message(0)}")
-
-
-def _listed(table: Table, kind: str, today: Today) -> Curve | VolCurve:
-    when = _column(table, "times")
-    what = _column(table, "vols") if kind == "vols" else _column(table, "zero_rates", "discount_factors")
-    chunk, cells = table.whole(), Cells(table, [when, what])
-    limits.enforce(table.name, "rows", chunk.frame.height, MOST_NODES, "Is it a curve?")
-    parsed = cells.numbers(chunk.frame[what], small=True)
-    parsed.fail(np.flatnonzero(~parsed.given), lambda row: f"{what} is missing")
-    _raise_first(table, chunk, [*chunk.faults, *parsed.faults])
-    levels = np.where(parsed.percent | ("%" not in what), parsed.values, parsed.values / 100)
-    times = _times(table, chunk, cells, chunk.frame[when], today)
-    order = np.argsort(times)
-    times, levels = times[order], levels[order]
-    if _ROLE[squeeze(what)] == "discount_factors":
-        later = (times != 0) | (levels != 1)
-        with np.errstate(all="ignore"):
-            times, levels = times[later], -np.log(levels[later]) / times[later]
-    try:
-        return VolCurve(times, levels) if kind == "vols" else Curve(times, levels)
-    except InputError as problem:
-        raise InputError(f"{table.name}: {problem}") from None
 
 
 def _times(table: Table, chunk: Chunk, cells: Cells, column: pl.Series, today: Today) -> Floats:
@@ -173,9 +232,9 @@ def _times(table: Table, chunk: Chunk, cells: Cells, column: pl.Series, today: T
     for row, text in enumerate(as_text(column).fill_null("").to_list()):
         try:
             if not times[row] < 10_000:
-                if not (tenor_years(text) or readings(text) or times[row] > 0):
+                if not (_tenor(text) or readings(text) or times[row] > 0):
                     raise InputError(f"{column.name} is {text!r:.60}, but must be years, a tenor or a date")
-                times[row] = tenor_years(text) or today.years_to(
+                times[row] = _tenor(text) or today.years_to(
                     cells.moment(text.strip(), column.name, only_dates=False).date(), column.name
                 )
         except InputError as problem:

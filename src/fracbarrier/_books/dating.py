@@ -1,5 +1,6 @@
-"""Dates become years, and `daily`, `weekly` and `monthly` become monitoring dates."""
+"""Dates become years, and words such as `daily` become monitoring dates."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -9,15 +10,16 @@ import numpy as np
 from fracbarrier._books.column import SHARED, Column
 from fracbarrier._books.layout import DATING
 from fracbarrier._books.rows import Rows
-from fracbarrier._contracts.rules import MONITORED, among
+from fracbarrier._contracts.rules import MONITORED
 from fracbarrier._fields.catalogue import FIELDS, MOST_YEARS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import DATES_PER_YEAR, dates_in
-from fracbarrier._fields.trades import failed_rows
-from fracbarrier._market.dates import monitoring_dates, year_fraction
+from fracbarrier._market.dates import is_business_day, monitoring_dates, year_fraction
 from fracbarrier._numerics.grouping import groups
-from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._numerics.types import Floats, Ints, Mask
 
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_SAME_DAY = 1e-9  # years: the rounding that a sum of year fractions may carry
 _NO_TODAY = "is a date, which needs valuation_date. Give --valuation-date, or put it in the market file"
 
 
@@ -35,18 +37,43 @@ class Today:
         return year_fraction(self.day, days, self.day_count or "act/365", self.calendar)
 
 
+def _by_today(rows: Rows) -> Iterator[tuple[Today, Ints]]:
+    dating = [rows.column(name) for name in DATING]
+    for group in groups(np.arange(rows.size), [column.kinds for column in dating]):
+        yield Today(*(column.at(group[0]) for column in dating)), group
+
+
+def count_years(rows: Rows, name: str) -> None:
+    """Put the years to a column's dates among its numbers."""
+    years = rows.columns[name].numbers.copy()
+    for today, group in _by_today(rows):
+        if (dated := group[~np.isnat(rows.dates[name][group])]).size:
+            _count_years(rows, name, today, dated, years)
+    rows.columns[name] = Column(rows.columns[name].kinds, years)
+
+
+def expire_on_dates(rows: Rows, where: Mask) -> None:
+    """Turn these expiries in years into dates, where the day count puts a date exactly there."""
+    years = rows.columns["expiry"].numbers
+    for today, group in _by_today(rows):
+        group = group[where[group] & (years[group] > 0) & (years[group] <= MOST_YEARS)]
+        if group.size and today.day:
+            days = np.datetime64(today.day) + np.arange(int(400 * years[group].max()) + 14)
+            counted = today.years_to(days, "expiry")
+            # Of the dates that a day count cannot tell apart, the last is the business day.
+            place = np.searchsorted(counted, years[group] + _SAME_DAY) - 1
+            exact = counted[place] > years[group] - _SAME_DAY
+            rows.dates["expiry"][group[exact]] = days[place[exact]]
+
+
 def settle_dates(rows: Rows) -> None:
     """Leave only years, counts and lists of years in the rows' columns."""
-    if rows.dates or any(name in rows.columns and rows.columns[name].shared for name in _SCHEDULES):
-        dating = [rows.column(name) for name in DATING]
+    for name in rows.dates:
+        count_years(rows, name)
+    if any(name in rows.columns and rows.columns[name].shared for name in _SCHEDULES):
         schedules = _Schedules(rows)
-        years = {name: rows.columns[name].numbers.copy() for name in rows.dates}
-        for group in groups(np.arange(rows.size), [column.kinds for column in dating]):
-            today = Today(*(column.at(group[0]) for column in dating))
-            for name, numbers in years.items():
-                _count_years(rows, name, today, group[~np.isnat(rows.dates[name][group])], numbers)
-            schedules.add(today, group[~failed_rows(rows.diagnostics, rows.size)[group]])
-        rows.columns |= {name: Column(rows.columns[name].kinds, numbers) for name, numbers in years.items()}
+        for today, group in _by_today(rows):
+            schedules.add(today, group[~rows.failed[group]])
         schedules.finish()
 
 
@@ -64,6 +91,29 @@ def _count_years(rows: Rows, name: str, today: Today, dated: Ints, years: Floats
             dated[past],
             lambda row: f"expiry is {days[row]}, before valuation_date {today.day}: the trade has expired",
         )
+        rows.diagnose(
+            dated[days[dated] == np.datetime64(today.day)],
+            "the trade expires today, and times of day are ignored, so it is worth its payoff. To count the "
+            "hours that are left, give expiry in years",
+            "note",
+        )
+        _check_open(rows, today, dated[~past & (counted <= MOST_YEARS)])
+
+
+def _check_open(rows: Rows, today: Today, dated: Ints) -> None:
+    """Warn of an expiry that is no business day, where a calendar is given or business days are used."""
+    if today.calendar is None and today.day_count != "bus/252":
+        dated = dated[rows.column("monitoring").kinds[dated] >= SHARED]
+    if dated.size:
+        days, whose = rows.dates["expiry"], f" of {today.calendar}" if today.calendar else ""
+        rows.diagnose(
+            dated[~is_business_day(days[dated], today.calendar)],
+            lambda row: (
+                f"expiry is {days[row]}, a {_DAYS[days[row].item().weekday()]}, which is no business day"
+                f"{whose}. It is used as it stands, so move it if the trade rolls"
+            ),
+            "warning",
+        )
 
 
 _SCHEDULES = ("monitoring", "monitoring_times")
@@ -77,9 +127,8 @@ class _Schedules:
         self.frequency, self.listed = (rows.column(name) for name in _SCHEDULES)
         self.expiry = rows.dates.get("expiry", np.full(rows.size, "NaT", "datetime64[D]"))
         # Any other row keeps a count, so that the contract's rules name what is wrong with it.
-        monitored = among(rows.column("type").numbers.astype(np.intp), MONITORED)
-        periodic = self.frequency.kinds >= SHARED
-        self.rolled = periodic & ~np.isnat(self.expiry) & ~self.listed.given & monitored
+        rows.periodic = self.frequency.kinds >= SHARED
+        self.rolled = rows.periodic & ~np.isnat(self.expiry) & ~self.listed.given & rows.is_type(MONITORED)
         self.lists: list[tuple[float, ...] | None] = [None]
         self.codes = np.zeros(rows.size, np.intp)
 
@@ -99,8 +148,8 @@ class _Schedules:
             if today.years_to(self.expiry[row], name) > MOST_YEARS:
                 raise InputError(f"expiry is {self.expiry[row]}, but must be within {MOST_YEARS:g} years")
             days = monitoring_dates(today.day, self.expiry[row], self.frequency.at(row), today.calendar)
-            times = np.unique(today.years_to(days, name))
-            return times[times > 0] if times[-1] > 0 else times
+            # A day count may put no time before the next fixing, which then sees today's spot.
+            return np.unique(today.years_to(days, name))
         items = self.listed.at(row)
         dated = np.array([isinstance(item, date) for item in items])
         times = np.array([0.0 if isinstance(item, date) else item for item in items])

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.layout import is_known
+from fracbarrier._books.reading import Reading
+from fracbarrier._books.unread import is_harmless
 from fracbarrier._fields.errors import InputError
-from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import SPACES, Chunk, Table, item_text
 
 
@@ -16,12 +17,13 @@ def is_pandas(frame: Any) -> bool:
     return "pandas" in sys.modules and isinstance(frame, sys.modules["pandas"].DataFrame)
 
 
-def table_of_frame(frame: Any, spelling: Spelling) -> Table:
+def table_of_frame(frame: Any, reading: Reading) -> Table:
     """A frame's rows are numbered from 1, and all count, so that a result lines up with it."""
     if is_pandas(frame):
         header = [str(name) for name in frame.columns]
         nothing = pl.repeat(None, len(frame), eager=True)
-        columns = [_series(frame.iloc[:, k]) if is_known(name) else nothing for k, name in enumerate(header)]
+        known = reading.knows(lambda name: is_known(name) or not is_harmless(name))
+        columns = [_series(frame.iloc[:, k]) if known(name) else nothing for k, name in enumerate(header)]
         frame = pl.DataFrame({str(k): column for k, column in enumerate(columns)})
     elif isinstance(frame, pl.DataFrame):
         header = frame.columns
@@ -30,7 +32,7 @@ def table_of_frame(frame: Any, spelling: Spelling) -> Table:
             f"book is {type(frame).__name__}, but must be a path, or a Polars or pandas DataFrame"
         )
     chunk = Chunk(frame, np.arange(1, frame.height + 1))
-    return Table.of("the book", chunk, [name.strip(SPACES) for name in header], spelling=spelling)
+    return Table.of("the book", chunk, [name.strip(SPACES) for name in header], spelling=reading.spelling)
 
 
 def _series(column: Any) -> pl.Series:

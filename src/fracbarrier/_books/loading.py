@@ -1,7 +1,7 @@
 """From a path, a frame or flags to a book."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,17 @@ from fracbarrier._books.layout import DATING, Layout, is_known
 from fracbarrier._books.market_file import MarketFile, read_market
 from fracbarrier._books.reading import Reading
 from fracbarrier._books.rows import cells_of
+from fracbarrier._books.synonyms import suits
 from fracbarrier._fields.catalogue import FIELDS
 from fracbarrier._fields.errors import InputError, raise_first
 from fracbarrier._fields.trades import Trades
-from fracbarrier._files.table import Chunk, Table
+from fracbarrier._files.footers import Footers
+from fracbarrier._files.spelling import Spelling
+from fracbarrier._files.table import Chunk, NoHeaderError, Table
 from fracbarrier._files.tables import identify, table_in
 from fracbarrier._market.market import Market
 
+_RENAME = ', or say which is which, as in --rename "Our Name=type"'
 MarketLike = str | os.PathLike[str] | Market | None
 
 
@@ -36,17 +40,27 @@ def open_book(book: Any, market: MarketLike = None, reading: Reading | None = No
         if kind == "xml":
             from fracbarrier._books.ore import read_portfolio
 
-            table = read_portfolio(source, data.shared.get("valuation_date"))
+            table = read_portfolio(source, data)
         else:
-            table = table_in(source, kind, is_known, reading.spelling)
+            try:
+                table = table_in(source, kind, reading.knows(is_known), reading.spelling)
+            except NoHeaderError as problem:
+                raise InputError(f"{problem}{_RENAME}") from None
     else:
-        table = table_of_frame(book, reading.spelling)
-    layout = Layout.of(table, reading.keep)
-    if "type" not in layout.sources:
+        table = table_of_frame(book, reading)
+    layout, footers = Layout.of(table, reading, bool(data.counterparties)), Footers(table)
+    if not {"type", "right", "strike"} & layout.sources.keys():
         raise InputError(
-            f"{table.name} has no type column, so it is not a book. Its columns are {table.columns!r:.200}"
+            f"{table.name} has no type column, so it is not a book. Its columns are "
+            f"{', '.join(table.columns):.300}. Add one{_RENAME}"
         )
-    return Opened(table, layout, cells_of(table, layout), data, inputs)
+    if isinstance(book, str | os.PathLike) and kind != "xml" and "expiry" in layout.sources:
+        table = footers.removed([layout.sources["expiry"]], _is_term)
+    return Opened(table, layout, cells_of(table, layout), data, inputs, footers)
+
+
+def _is_term(text: str) -> bool:
+    return suits("type", [text]) or suits("right", [text])
 
 
 def _market(market: MarketLike, reading: Reading) -> MarketFile:
@@ -76,25 +90,28 @@ def load_book(book: Any, market: MarketLike = None, reading: Reading | None = No
     return Book(opened, opened.table.whole())
 
 
-def single_trade(cells: dict[str, str], market: MarketLike, say: Callable[[str], None]) -> Trades:
-    """The trade that flags describe, as scalars. Its fields are not yet checked against each other.
+def single_book(cells: dict[str, str], market: MarketLike, spelling: Spelling | None = None) -> Book:
+    """The book of one row that flags describe. Its fields are not yet checked against each other.
 
     If no underlying is named and the market file has only one, it is that one.
     """
-    cells = dict(cells)
+    cells, spelling = dict(cells), spelling or Spelling()
     files = [n for n, text in cells.items() if getattr(FIELDS.get(n), "curve", "") and os.path.isfile(text)]
     dating = [name for name in DATING if name in cells]
-    data = _market(market, Reading({name: cells.pop(name) for name in files + dating}))
+    data = _market(market, Reading({name: cells.pop(name) for name in files + dating}, spelling))
     names = list(data.underlyings)
     if "underlying" not in cells and len(names) > 1 and "spot" not in {**data.shared, **cells}:
         raise InputError(f"underlying is missing. Give --underlying, one of {', '.join(names):.200}")
     cells.setdefault("underlying", names[0] if len(names) == 1 else "")
     chunk = Chunk(pl.DataFrame({name: [text] for name, text in cells.items()}), np.ones(1, np.int64))
-    table = Table.of("the flags", chunk)
-    layout = Layout.of(table)
-    book = Book(Opened(table, layout, cells_of(table, layout), data, data.files), chunk)
+    table = Table.of("the flags", chunk, spelling=spelling)
+    layout = Layout({name: name for name in cells}, {}, [], [], [], [])
+    book = Book(Opened(table, layout, cells_of(table, layout), data, data.files, Footers(table)), chunk)
     raise_first(book.diagnostics, ())
-    for message in [*data.notices, *(diagnostic.message(0) for diagnostic in book.diagnostics)]:
-        say(message)
+    return book
+
+
+def only_trade(book: Book) -> Trades:
+    """The fields of a book's one row, as scalars."""
     values = book.batches[0].trades.values
     return Trades(1, {name: v.item() if isinstance(v, np.ndarray) else v for name, v in values.items()})

@@ -14,7 +14,9 @@ from typing import Any
 from fracbarrier._books.curve_files import CurveReader
 from fracbarrier._books.dating import Today
 from fracbarrier._books.layout import DATING
-from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._fields.booking import AMOUNTS, BOOKING
+from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, PUBLIC_FIELDS
+from fracbarrier._fields.currencies import currency_named, pair_of
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Number, squeeze, suggestion, tenor_years
 from fracbarrier._files.dates import parse_date
@@ -23,10 +25,11 @@ from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.toml import read_toml
 from fracbarrier._market.curves import Curve, VolCurve
 from fracbarrier._market.dates import DAY_COUNT, calendar_named
+from fracbarrier._models.inversion import inverted, invertible
 
 Entry = dict[str, Any]
 
-_KEYS = [*(name for name, each in FIELDS.items() if each not in CONTRACT_FIELDS), *DATING, "currency"]
+_KEYS = [*(name for name, each in PUBLIC_FIELDS.items() if each not in CONTRACT_FIELDS), *DATING, "currency"]
 _BY_KEY = {squeeze(name): name for name in _KEYS}
 
 
@@ -35,6 +38,8 @@ class MarketFile:
     """Each entry maps a key to its value as a batch holds it. `settings`, from flags, win over the rest.
 
     A counterparty's correlation may be a mapping from underlyings' names. `files` are all that were read.
+    `doubts` holds the warning for each key and value that may be in the wrong unit, and `readings` the
+    curve files that were read in each way.
     """
 
     shared: Entry = field(default_factory=dict)
@@ -43,14 +48,43 @@ class MarketFile:
     settings: Entry = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    doubts: dict[tuple[str, Any], str] = field(default_factory=dict)
+    readings: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def told(self) -> list[str]:
+        """The notices, and how each curve file was read."""
+        read = [
+            f"{', '.join(names[:3])}{f' and {len(names) - 3:,} more' * (len(names) > 3)}: read as {how}"
+            for how, names in self.readings.items()
+        ]
+        return [*self.notices, *read]
+
+    @cached_property
+    def _pairs(self) -> dict[tuple[str, str] | None, str]:
+        return {pair: name for name in self.underlyings if (pair := pair_of(name))}
 
     @cached_property
     def _folded(self) -> tuple[dict[str, str], dict[str, str]]:
         return {_fold(name): name for name in self.underlyings}, {_fold(n): n for n in self.counterparties}
 
     def underlying_named(self, text: str) -> str | None:
-        """The file's spelling of an underlying, which a book may give in another case."""
-        return text if text in self.underlyings else self._folded[0].get(_fold(text))
+        """The file's spelling of an underlying, which a book may give in another case, or as EUR/USD."""
+        if text in self.underlyings:
+            return text
+        found = self._folded[0].get(_fold(text)) or self._pairs.get(pair_of(text))
+        return found or ("".join(pair_of(text) or ()) if self.inverse_of(text) else None)
+
+    def inverse_of(self, text: str) -> str | None:
+        """The file's pair from which this one follows, if it has only that: EURUSD for USDEUR."""
+        pair = pair_of(text)
+        twin = self._pairs.get((pair[1], pair[0])) if pair and pair not in self._pairs else None
+        return twin if twin and invertible(self.shared | self.underlyings[twin]) else None
+
+    def currency_of(self, underlying: str | None) -> str | None:
+        """The currency that an underlying's own section gives."""
+        currency: str | None = self.underlyings.get(underlying or "", {}).get("currency")
+        return currency
 
     def counterparty_named(self, text: str) -> str | None:
         return text if text in self.counterparties else self._folded[1].get(_fold(text))
@@ -68,17 +102,14 @@ class MarketFile:
 
     def fields_of(self, underlying: str | None = None, counterparty: str | None = None) -> Entry:
         """All that the file says about a trade on this underlying with this counterparty."""
-        name = self.underlying_named(underlying or "")
+        twin = self.inverse_of(underlying or "")
+        name = twin or self.underlying_named(underlying or "") or ""
+        writer = self.counterparties.get(self.counterparty_named(counterparty or "") or "", {})
         entry = {
-            **self.shared,
-            **self.underlyings.get(name or "", {}),
-            **self.counterparties.get(self.counterparty_named(counterparty or "") or "", {}),
-            **self.settings,
+            key: value.get(_fold(name), 0.0) if isinstance(value, dict) else value
+            for key, value in (self.shared | self.underlyings.get(name, {}) | writer).items()
         }
-        return {
-            key: value.get(_fold(name or ""), 0.0) if isinstance(value, dict) else value
-            for key, value in entry.items()
-        }
+        return (inverted(entry) if twin else entry) | self.settings
 
 
 def _fold(name: str) -> str:
@@ -98,11 +129,10 @@ def read_market(
     if path is not None:
         market.files.append(Path(path).expanduser())
         _Reader(market, f"{os.fspath(path)}", market.files[0].parent, spelling).read(
-            read_toml(path, market.notices)
+            read_toml(path, market.notices, spelling.encoding)
         )
     market.shared.update(market.settings)
     market.settings.update(flags.entry(given))
-    market.shared.update(market.settings)
     return market
 
 
@@ -111,7 +141,8 @@ class _Reader:
 
     def __init__(self, market: MarketFile, name: str, folder: Path, spelling: Spelling) -> None:
         self.market, self.name, self.folder, self.spelling = market, name, folder, spelling
-        self.curves = CurveReader(spelling, market.files, market.notices)
+        self.curves = CurveReader(spelling, market.files, market.notices, market.readings)
+        self.doubts: list[str] = []  # about the value that is being read
 
     def read(self, document: dict[str, Any]) -> None:
         top: dict[str, Any] = {}
@@ -141,16 +172,20 @@ class _Reader:
 
     def entry(self, table: Mapping[str, Any], section: str = "") -> Entry:
         entry: Entry = {}
+        place = ", ".join(filter(None, (self.name, section and f"[{section:.80}]")))
+        place += ": " * bool(place)
         try:
             items = sorted(_flattened(table, section), key=lambda item: item[0] not in DATING)
             for name, value in items:
                 if name in entry:
                     raise InputError(f"{name} is given twice. Remove one")
                 context = {**self.market.shared, **entry, **self.market.settings}
+                self.doubts.clear()
                 entry[name] = self._value(name, value, Today(*map(context.get, DATING)))
+                for doubt in self.doubts[:1]:
+                    self.market.doubts.setdefault((name, entry[name]), place + doubt)
         except InputError as problem:
-            place = ", ".join(filter(None, (self.name, section and f"[{section:.80}]")))
-            raise InputError(f"{place}: {problem}" if place else str(problem)) from None
+            raise InputError(f"{place}{problem}") from None
         return entry
 
     def _value(self, name: str, value: Any, today: Today) -> Any:
@@ -164,7 +199,7 @@ class _Reader:
                 raise InputError(f"{name} is {value!r:.60}, but must be a word in quotes")
             if isinstance(field, Choice):
                 return field.accept(value.strip())
-            return calendar_named(value) if name == "calendar" else value.strip()
+            return calendar_named(value) if name == "calendar" else currency_named(value.strip())
         if isinstance(value, dict) and name.startswith("counterparty.correlation"):
             return {self._underlying(name, key): self._number(field, item) for key, item in value.items()}
         if field.curve and isinstance(value, dict):
@@ -175,7 +210,9 @@ class _Reader:
             and one_number(value) is None
             and re.search(r"[./\\][^\W\d]", value)
         ):
-            return self.curves.read(self.folder / value.replace("\\", "/"), field.curve, today)
+            curve, doubts = self.curves.read(self.folder / value.replace("\\", "/"), field, today)
+            self.doubts += doubts
+            return curve
         return self._number(field, value)
 
     def _underlying(self, name: str, key: str) -> str:
@@ -189,11 +226,16 @@ class _Reader:
         if isinstance(value, str):
             number = tenor_years(value) if field.unit == "years" else None
             if number is None and ("%" not in value or field.unit == "fraction"):
-                number = one_number(value, field.unit == "fraction", self.spelling.decimal, field.name)
+                number = one_number(
+                    value, field.unit == "fraction", self.spelling.decimal, field.name, field.name in AMOUNTS
+                )
         if number is None:
             wanted = "a number, a curve or a curve file's path" if field.curve else "a number"
             raise InputError(f"{field.name} is {value!r:.60}, but must be {wanted}")
-        return float(field.accept(number))
+        number = float(field.accept(number))
+        if field.doubtful(number) and "%" not in str(value):
+            self.doubts.append(field.doubt(number))
+        return number
 
     def _curve(self, field: Number, table: dict[str, Any], today: Today) -> Curve | VolCurve:
         levels = "vols" if field.curve == "vols" else "zero_rates"
@@ -231,7 +273,7 @@ def _flattened(table: Mapping[str, Any], section: str, prefix: str = "") -> Iter
             yield from _flattened(value, section, key + ".")
         else:
             hint = suggestion(name, [*_KEYS, "underlying", "counterparty", "jumps", "short_rate", "hedging"])
-            if name in FIELDS:
+            if name in (*PUBLIC_FIELDS, *BOOKING):
                 hint = " It is a term of a contract, and belongs in the book."
             elif isinstance(value, dict) and section.startswith("underlying") and not hint:
                 hint = ' A name with a dot needs quotes, as in [underlying."BRK.B"].'

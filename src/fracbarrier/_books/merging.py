@@ -8,9 +8,11 @@ import numpy as np
 from fracbarrier._books.column import NUMBER, Column
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.rows import Rows
+from fracbarrier._books.synonyms import IMPLIED_VOL
 from fracbarrier._fields.catalogue import FIELDS, Type
+from fracbarrier._fields.currencies import MINOR_UNITS, currency_named, pair_of
 from fracbarrier._fields.kinds import Choice, Flag
-from fracbarrier._fields.trades import Trades, failed_rows
+from fracbarrier._fields.trades import Trades
 from fracbarrier._models.rules import DYNAMICS, model_fields, unused_fields
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Ints, Mask
@@ -31,6 +33,7 @@ def fill_from(market: MarketFile, rows: Rows) -> None:
     counterparties, counterparty = rows.names.get("counterparty", nobody)
     # Names that the file lacks all get the same answer, however many there are.
     assets, asset = _known(market.underlying_named, underlyings, underlying)
+    asset = _with_inverses(market, rows, assets, asset)
     writers, writer = _known(market.counterparty_named, counterparties, counterparty)
     pairs, pair = (
         np.unique(writer * len(assets) + asset, return_inverse=True) if len(writers) > 1 else (None, asset)
@@ -43,18 +46,25 @@ def fill_from(market: MarketFile, rows: Rows) -> None:
     offered = {name: Column.coded([entry.get(name) for entry in entries], pair) for name in names}
     for name in {"model", "short_rate.model"} & names:
         rows.columns[name] = rows.column(name).over(offered.pop(name))
-    unused = _unused(rows)
+    unused, own_spot = _unused(rows), rows.column("spot").given
+    if IMPLIED_VOL in rows.layout.spares:
+        _take_implied_vol(rows, offered)
     ignored = np.zeros(rows.size, bool)
     for name, column in offered.items():
         if name in ("hurst", "hurst2"):
             ignored |= column.given & ~rows.column("model").given
         column = column.without(unused[name]) if name in unused else column
+        for (key, value), doubt in market.doubts.items():
+            if key == name:
+                same = column.holds(value) if not isinstance(value, float) else column.numbers == value
+                rows.diagnose(same & column.given & ~rows.column(name).given, doubt, "warning")
         rows.columns[name] = rows.columns[name].over(column) if name in rows.columns else column
     rows.diagnose(
         ignored,
         "the market file gives hurst but no model, so black-scholes was used without it. Set model",
         "warning",
     )
+    _settle_currency(market, rows, assets, asset, own_spot)
     for name, unstated in rows.unstated.items():
         rows.diagnose(
             unstated & ~unused.get(name, np.False_),
@@ -78,6 +88,76 @@ def _known(find: Any, texts: list[str], codes: Ints) -> tuple[list[str | None], 
     places: dict[str | None, int] = {None: 0}
     moved = np.array([places.setdefault(find(text), len(places)) for text in texts])
     return list(places), moved[codes]
+
+
+def _with_inverses(market: MarketFile, rows: Rows, assets: list[str | None], asset: Ints) -> Ints:
+    """A pair that the file has only the other way up serves the rows that give no spot of their own."""
+    twins = [market.inverse_of(name) if name else None for name in assets]
+    if not any(twins):
+        return asset
+    derived = np.array([bool(twin) for twin in twins])[asset]
+    asset = np.where(derived & rows.column("spot").given, 0, asset)
+    rows.diagnose(
+        derived & (asset > 0),
+        lambda row: f"{assets[asset[row]]} is priced as the inverse of the market file's {twins[asset[row]]}",
+        "note",
+    )
+    return asset
+
+
+def _take_implied_vol(rows: Rows, offered: dict[str, Column]) -> None:
+    """An implied volatility is a whole model only under Black-Scholes without jumps or a short rate."""
+    [source], model = rows.layout.spares[IMPLIED_VOL], rows.column("model")
+    plain = model.holds("black-scholes") | ~model.given
+    for name in ("jumps.intensity", "short_rate.model"):
+        plain &= ~rows.column(name).over(offered.get(name, rows.column(name))).given
+    rows.fill_from_column("sigma", source, plain)
+    own = rows.column("sigma").given | rows.column("sigma_h").given
+    rows.diagnose(
+        ~plain & ~own & rows.typed[source].is_not_null().to_numpy(),
+        f"column {source!r:.60} is not used, since it is sigma only under plain black-scholes",
+        "warning",
+    )
+
+
+def _settle_currency(
+    market: MarketFile, rows: Rows, assets: list[str | None], asset: Ints, own_spot: Mask
+) -> None:
+    """Leave the price's currency in the `currency` column, and refuse a row that names another."""
+    if not ({"currency", "underlying"} & rows.names.keys()):
+        return
+    nobody = [""], np.zeros(rows.size, np.intp)
+    (names, underlying), (texts, codes) = (
+        rows.names.get(name, nobody) for name in ("underlying", "currency")
+    )
+    stated = Column.coded([market.currency_of(name) for name in assets], asset)
+    sure = stated.over(Column.coded([(pair := pair_of(name)) and pair[1] for name in names], underlying))
+    own, inherited = (
+        Column.coded([currency_named(text) or None for text in texts], codes),
+        rows.column("currency"),
+    )
+    rows.columns["currency"] = own.over(sure).over(inherited)
+    if not own.given.any():
+        return
+    theirs, ours = sure.over(inherited.without(own_spot)).words(), own.words()
+    differs = (ours != "") & (theirs != "") & (ours != theirs)
+    differs &= ~(np.isin(ours, list(MINOR_UNITS)) & np.isin(theirs, list(MINOR_UNITS)))  # GBp is GBX
+
+    def complaint(row: int) -> str:
+        name = names[underlying[row]]
+        text = f"currency is {ours[row]}, but {name or 'the spot':.60} is quoted in {theirs[row]}"
+        if not certain[row]:
+            return (
+                f"{text}, by the top of the market file. If that is wrong, give the underlying its currency"
+            )
+        if ours[row] in (pair_of(name) or ()):
+            column = rows.layout.sources["currency"]
+            return f'{text}. If it is the notional\'s, give --rename "{column:.60}=notional_currency"'
+        return f"{text}. A quanto is not priced. Give the trade's terms in {theirs[row]}"
+
+    certain = sure.given | (asset == 0)
+    rows.diagnose(differs & certain, complaint)
+    rows.diagnose(differs & ~certain, complaint, "warning")
 
 
 def _unused(rows: Rows) -> dict[str, Mask]:
@@ -116,13 +196,13 @@ def _check_underlyings(market: MarketFile, rows: Rows, unknown: Mask) -> None:
             f"and the row has no {' or '.join(lacking)}.{hints[text]}"
         )
 
-    rows.diagnose(unknown & missing & (rows.column("type").numbers != Type.ZERO_COUPON_BOND), complaint)
+    rows.diagnose(unknown & missing & ~rows.is_type((Type.ZERO_COUPON_BOND,)), complaint)
 
 
 def batches_of(rows: Rows) -> list[Batch]:
     """The rows that were read without an error, in batches that give the same fields."""
     columns = {name: rows.columns[name] for name in FIELDS if name in rows.columns}
-    valid = np.flatnonzero(~failed_rows(rows.diagnostics, rows.size))
+    valid = np.flatnonzero(~rows.failed)
     batches = []
     for group in groups(valid, [column.kinds for column in columns.values()]):
         values: dict[str, Any] = {}

@@ -63,7 +63,7 @@ def number_columns(opened: Opened, extra: Sequence[str] = ()) -> list[str]:
     sources, others = opened.layout.sources, opened.layout.others if opened.table.separator else []
     names = own_names([*sources.values(), *opened.layout.others], extra)
     return [names.get(c, c) for c in others if not c.lower().startswith("x_")] + [
-        column for name, column in sources.items() if name not in LABELS
+        names.get(column, column) for name, column in sources.items() if name not in LABELS
     ]
 
 

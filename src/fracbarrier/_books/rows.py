@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fracbarrier._books.column import Column
-from fracbarrier._books.layout import LABELS, RESERVED, Layout
-from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._books.column import NUMBER, Column
+from fracbarrier._books.layout import LABELS, RESERVED, Layout, remedy
+from fracbarrier._books.synonyms import EUROPEAN, TRUTH
+from fracbarrier._contracts.rules import among
+from fracbarrier._fields.booking import AMOUNTS, BOOKING, LEVELS, side_named
+from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, Type
+from fracbarrier._fields.currencies import WRITTEN_CURRENCIES, currency_named
 from fracbarrier._fields.errors import Diagnostic, InputError, Level, Text
 from fracbarrier._fields.kinds import (
+    COUNTS,
     DATES_PER_YEAR,
     Choice,
     Flag,
@@ -24,63 +29,109 @@ from fracbarrier._fields.kinds import (
     squeeze,
     tenor_years,
 )
-from fracbarrier._fields.trades import failed_rows
+from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, each_distinct, serial_days
 from fracbarrier._files.dates import readings
-from fracbarrier._files.table import Chunk, Table
+from fracbarrier._files.table import Chunk, Table, item_text
 from fracbarrier._market.dates import DAY_COUNT, calendar_named
 from fracbarrier._numerics.types import Ints, Mask
 
 DATED = ("expiry", "barrier_start", "barrier_end")
 _TERMS = {field.name for field in CONTRACT_FIELDS}
-_QUANTITY = Number("quantity", "Signed number of contracts", 1.0, -1e100, 1e100, strict=True)
-_TRUTH = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein"), False),
+_KINDS = {**FIELDS, **BOOKING, "day_count": DAY_COUNT}
+_CURRENCIES = ("notional_currency", "payout_currency")
+_WHEN_NEEDED = ("initial_spot",)
+_IN_MONEY = ("notional", "cash", "rebate")
+_CURRENCY = r"(?:^|[^A-Z])([A-Z]{3})(?:[^A-Z]|$)|([€£¥$])"
+_WORDS: dict[str, Callable[[str], Any]] = {
+    "calendar": calendar_named,
+    "side": side_named,
+    **dict.fromkeys(_CURRENCIES, currency_named),
 }
 _INSTEAD = {
     "exercise": "only European exercise is priced",
-    "notional": "notional is not supported. Give quantity, the signed number of contracts",
     "dividends": "cash dividends are not supported. Give dividend_yield",
 }
 
 
 def cells_of(table: Table, layout: Layout) -> Cells:
     """The reader of a book's cells, which takes its evidence from the columns of numbers and dates."""
-    names = [name for name in layout.sources if isinstance(FIELDS.get(name), Number | Times)]
-    names += [name for name in ("quantity", "valuation_date") if name in layout.sources]
-    return Cells(table, [layout.sources[name] for name in names])
+    names = [name for name in layout.sources if isinstance(_KINDS.get(name), Number | Times)]
+    names += [name for name in ("valuation_date",) if name in layout.sources]
+    return Cells(table, [layout.sources[name] for name in names if name not in _WHEN_NEEDED])
 
 
 class Rows:
     """`columns` holds the fields. A time that is given as a date is in `dates` until it is turned into years.
 
     `names` holds each label's different texts and each row's place among them. `unstated` marks the cells
-    of market data that say `N/A`. `frame` is the chunk, with numbers and dates in their plain spelling.
+    of market data that say `N/A`, and `shares` the levels typed as percentages. `stated` holds the currency
+    that an amount's own cell or header names. `frame` is the chunk, with numbers and dates spelt plainly.
     """
 
     def __init__(self, chunk: Chunk, layout: Layout, cells: Cells) -> None:
         self.size, self.frame, self.cells = chunk.frame.height, chunk.frame, cells
-        self.diagnostics = list(chunk.faults)
+        self.layout, self.typed, self.lines = layout, chunk.frame, chunk.lines
+        self.diagnostics: list[Diagnostic] = []
         self.columns: dict[str, Column] = {}
         self.dates: dict[str, Any] = {}
         self.names: dict[str, tuple[list[str], Ints]] = {}
         self.unstated: dict[str, Mask] = {}
+        self.shares: dict[str, Mask] = {}
+        self.stated: dict[str, Column] = {}
+        self.periodic: Mask = np.zeros(self.size, bool)  # monitored daily, weekly and so on
         for name, source in layout.sources.items():
-            column = chunk.frame[source]
-            if name == "id" or column.null_count() == self.size:
+            column, spares = chunk.frame[source], layout.spares.get(name, [])
+            if name == "id" or name in _WHEN_NEEDED or (column.null_count() == self.size and not spares):
                 continue
             if name in LABELS:
+                for spare in spares:
+                    column = as_text(column).fill_null(as_text(chunk.frame[spare]))
                 self.names[name] = distinct(column)
-            elif name in RESERVED:
-                self._words(name, column, partial(_refuse_reserved, name))
-            else:
-                self.columns[name] = self._read(name, column)
+                continue
+            self.columns[name] = self._read(name, column)
+            for spare in spares if name not in DATED else ():
+                self.fill_from_column(name, spare)
         # The cells of a row that is cut wrongly say nothing.
-        if chunk.faults:
-            spoilt = np.concatenate([fault.rows for fault in chunk.faults])
-            own = self.diagnostics[len(chunk.faults) :]
-            self.diagnostics = [*chunk.faults, *(each.only(~np.isin(each.rows, spoilt)) for each in own)]
+        if (spoilt := failed_rows(chunk.faults, self.size)).any():
+            self.diagnostics = [each.only(~spoilt[each.rows]) for each in self.diagnostics]
+        self.diagnostics[:0] = chunk.faults
+
+    def read(self, name: str, source: str, where: Mask) -> Column:
+        """A column of the table as a field, in the rows that need it."""
+        cells = self.typed[source].clone().scatter(np.flatnonzero(~where), None)
+        return self._read(name, cells) if cells.null_count() < self.size else Column.empty(self.size)
+
+    def fill_from_column(self, name: str, source: str, where: Mask | bool = True) -> None:
+        """Give a field, where it is empty, from a second column that means the same."""
+        own = self.column(name)
+        spare = self.read(name, source, ~own.given & where)
+        self.columns[name] = own.over(spare)
+        if name in self.layout.sources:
+            self.diagnose(spare.given, f"{name} is taken from column {source!r:.60}", "note")
+
+    def text(self, name: str, row: int) -> str:
+        """A field's cell, as it was typed."""
+        sources = [self.layout.sources.get(name), *self.layout.spares.get(name, ())]
+        return next(filter(None, (item_text(self.typed[each][int(row)]) for each in sources if each)), "")[
+            :60
+        ]
+
+    def fields(self, *names: str) -> Trades:
+        """Some numbers or choices of all rows, with their defaults where they are empty, or else NaN."""
+        blank = Trades(self.size, {})
+        columns = {name: self.column(name) for name in names}
+        values = {n: np.where(c.kinds == NUMBER, c.numbers, blank.floats(n)) for n, c in columns.items()}
+        return Trades(self.size, values)
+
+    @property
+    def failed(self) -> Mask:
+        return failed_rows(self.diagnostics, self.size)
+
+    def is_type(self, types: tuple[Type, ...]) -> Mask:
+        kind = self.column("type")
+        result: Mask = kind.given & among(kind.numbers.astype(np.intp), types)
+        return result
 
     def column(self, name: str) -> Column:
         return self.columns.get(name) or Column.empty(self.size)
@@ -91,9 +142,11 @@ class Rows:
             self.diagnostics.append(diagnostic)
 
     def _read(self, name: str, cells: pl.Series) -> Column:
-        field = {**FIELDS, "quantity": _QUANTITY, "day_count": DAY_COUNT}.get(name)
-        if name == "calendar":
-            return self._words(name, cells, calendar_named)
+        field = _KINDS.get(name)
+        if name in RESERVED:
+            return self._words(name, cells, partial(_reserved, name, cells.name))
+        if name in _WORDS:
+            return self._words(name, cells, _WORDS[name])
         if name == "valuation_date":
             parsed = self.cells.dates(cells, name=name)
             self._take_in(name, parsed)
@@ -113,7 +166,10 @@ class Rows:
 
     def _take_in(self, name: str, parsed: Parsed) -> None:
         self.diagnostics += parsed.faults
-        if name not in (*_TERMS, *RESERVED, "calendar") and parsed.absent.any():
+        if (
+            name not in (*_TERMS, *RESERVED, *_CURRENCIES, "calendar", "notional", "contract_size")
+            and parsed.absent.any()
+        ):
             self.unstated[name] = parsed.absent
 
     def _words(self, name: str, cells: pl.Series, read: Callable[[str], Any]) -> Column:
@@ -122,24 +178,48 @@ class Rows:
         return Column.coded(values, codes)
 
     def _numbers(self, field: Number, cells: pl.Series) -> Column:
-        fraction = field.unit == "fraction"
-        parsed = self.cells.numbers(cells, fraction, field.name, small=fraction)
+        name, fraction = field.name, field.unit == "fraction"
+        percent = fraction or name in LEVELS
+        parsed = self.cells.numbers(cells, percent, name, small=fraction, amount=name in AMOUNTS)
+        plain = parsed.respelt  # the cells that lose nothing when they are written as bare numbers
         if "%" in cells.name:
-            if not fraction:
+            if not percent:
                 raise InputError(
-                    f"{self.cells.table.name}: column {cells.name!r} is in per cent, "
-                    f"which {field.name} cannot be"
+                    f"{self.cells.table.name}: column {cells.name!r} is in per cent, which {name} cannot be"
                 )
             parsed.values = np.where(parsed.percent, parsed.values, parsed.values / 100)
-        else:
-            self._respell(cells.name, parsed.respelt, parsed.values[parsed.respelt])
+            parsed.percent, plain = parsed.given, plain[:0]
+        if name in LEVELS and parsed.percent.any():
+            self.shares[name] = parsed.percent | self.shares.get(name, False)
+            plain = plain[~parsed.percent[plain]]
+        if field.doubtful_from < math.inf and (high := field.doubtful(parsed.values)).any():
+            self.diagnose(high & ~parsed.percent, lambda row: field.doubt(parsed.values[row]), "warning")
+            plain = plain[~high[plain]]
+        if name in _IN_MONEY:
+            plain = self._note_currency(name, cells, plain, parsed.given)
+        self._respell(cells.name, plain, parsed.values[plain])
         if field.unit == "years":
-            self._times(field.name, cells, parsed)
-        elif field is _QUANTITY:
+            self._times(name, cells, parsed)
+        elif name in BOOKING:
             wrong = parsed.given & ~failed_rows(parsed.faults, self.size) & ~field.holds(parsed.values)
             self.diagnose(wrong, lambda row: field.complaint(parsed.values[row]))
-        self._take_in(field.name, parsed)
+        self._take_in(name, parsed)
         return Column.of_numbers(parsed.values, parsed.given)
+
+    def _note_currency(self, name: str, cells: pl.Series, spelt: Ints, given: Mask) -> Ints:
+        """Keep the currency of `EUR 1m` or of `Notional (EUR)`. Returns the `spelt` cells that name none."""
+
+        def currencies(texts: pl.Series) -> pl.Series:
+            found = texts.str.extract_groups(_CURRENCY).struct.unnest().select(pl.coalesce(pl.all()))
+            return found.to_series().replace_strict(WRITTEN_CURRENCIES, default=None, return_dtype=pl.String)
+
+        header, own = currencies(pl.Series([cells.name]))[0], currencies(as_text(cells.gather(spelt)))
+        if header or own.count():
+            whole = pl.repeat(None, self.size, dtype=pl.String, eager=True).scatter(spelt, own)
+            texts, codes = distinct(whole.fill_null(header or ""))
+            found = Column.coded([text or None for text in texts], codes).without(~given)
+            self.stated[name] = self.stated.get(name, found).over(found)
+        return np.delete(spelt, own.is_not_null().arg_true().to_numpy())
 
     def _times(self, name: str, cells: pl.Series, parsed: Parsed) -> None:
         """Read the tenors and dates among a column's numbers."""
@@ -178,8 +258,8 @@ class Rows:
         word = squeeze(text)
         if word in DATES_PER_YEAR:
             return word
-        if word in ("continuous", "continuously"):
-            return math.inf
+        if word in COUNTS:
+            return COUNTS[word]
         if re.fullmatch(r"[0-9]{1,15}(\.0)?", text):
             return float(text)
         parsed = self.cells.numbers(pl.Series(source, [text]), percent=False, name=field.name)
@@ -225,13 +305,12 @@ class Rows:
 
 
 def _truth(name: str, text: str) -> bool:
-    if text.lower() not in _TRUTH:
+    if text.lower() not in TRUTH:
         raise InputError(f"{name} is {text!r:.60}, but must be true or false")
-    return _TRUTH[text.lower()]
+    return TRUTH[text.lower()]
 
 
-def _refuse_reserved(name: str, text: str) -> None:
-    if name != "exercise" or squeeze(text) not in ("european", "euro", "eu", "e"):
-        raise InputError(
-            f"{name} is {text!r:.60}, but {_INSTEAD[name]}. If the column is your own, name it x_{name}"
-        )
+def _reserved(name: str, column: str, text: str) -> str:
+    if name == "exercise" and squeeze(text) in EUROPEAN:
+        return "european"
+    raise InputError(f"{name} is {text!r:.60}, but {_INSTEAD[name]}. {remedy(column, '')}")

@@ -5,18 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from fracbarrier._books.rows import DATED
 from fracbarrier._cli.options import plain_number
-from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._cli.terminal import say
+from fracbarrier._fields.catalogue import FIELDS, PUBLIC_FIELDS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Monitoring, Number, squeeze, suggestion
+from fracbarrier._files.dates import parse_date, readings
 from fracbarrier._risk.scenarios import Axis
 
 MOST_STEPS = 10_000
 _FORM = re.compile(r"\s*([\w.-]+?)\s*(\+?=)\s*(\S.*?)\s*")
-_VARIABLE = {squeeze(name): field for name, field in FIELDS.items() if isinstance(field, Number | Choice)}
+_VARIABLE = {
+    squeeze(name): field for name, field in PUBLIC_FIELDS.items() if isinstance(field, Number | Choice)
+}
 
 
-def axis_of(text: str) -> Axis:
+def axis_of(text: str, date_order: str | None = None) -> Axis:
     """`hurst=0.3,0.5` sets values and `rate+=-1%:1%:5` shifts them. A percentage of a price is relative."""
     match = _FORM.fullmatch(text)
     if not match:
@@ -34,6 +39,10 @@ def axis_of(text: str) -> Axis:
             field.count(word, 1.0) if isinstance(field, Monitoring) else field.accept(word)
         return Axis(field.name, words if isinstance(field, Monitoring) else _spelt(field, words))
     assert isinstance(field, Number)
+    if field.name in DATED and not shifts and readings(given.split(",")[0]):
+        return Axis(
+            field.name, tuple(str(parse_date(d.strip(), field.name, date_order)) for d in given.split(","))
+        )
     relative = field.unit == "price" and "%" in given
     if relative and not shifts:
         raise InputError(
@@ -42,7 +51,11 @@ def axis_of(text: str) -> Axis:
     steps = _steps(field, given, relative)
     if not shifts:
         steps = tuple(field.accept(step) for step in steps)
-    return Axis(field.name, steps, "grow" if relative else "add" if shifts else "set")
+    for step in [step for step in steps if field.doubtful(abs(step)) and "%" not in given][:1]:
+        say(f"in --vary, {field.doubt(step)}")
+    letters = set(re.findall(r"\d\s*([dwmy])", given.lower())) if field.unit == "years" else set()
+    tenor: Any = "months" if letters & {"m", "y"} else "days" if letters else ""
+    return Axis(field.name, steps, "grow" if relative else "add" if shifts else "set", tenor)
 
 
 def _spelt(field: Choice, words: tuple[str, ...]) -> tuple[str, ...]:

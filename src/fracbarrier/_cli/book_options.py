@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fracbarrier._books.reading import Reading
+from fracbarrier._books.reading import Reading, renames_of
 from fracbarrier._cli.options import FILE, SETTINGS, Command
 from fracbarrier._cli.terminal import print_table, say
 from fracbarrier._fields.catalogue import ENGINES
@@ -42,7 +42,15 @@ _SPELLING = (
         "--excel-dates", is_flag=True, help="Read a time such as 46000 as Excel's number for a day."
     ),
     click.option("--encoding", metavar="NAME", help="Code page of a text file.  [default: detected]"),
-    click.option("--sheet", metavar="NAME", help="Sheet of a workbook.  [default: the one with the table]"),
+)
+_SHEET = click.option(
+    "--sheet", metavar="NAME", help="Sheet of a workbook.  [default: the one with the table]"
+)
+_RENAME = click.option(
+    "--rename",
+    multiple=True,
+    metavar='"NAME=FIELD"',
+    help='Read the column NAME as a field, or with "NAME=" leave it unread. May be repeated.',
 )
 
 out_option = click.option(
@@ -54,19 +62,26 @@ out_option = click.option(
 )
 
 
-def reading_options(settings: Iterable[str] = ()) -> Callable[[Command], Command]:
-    """Add the flags on spelling and those of the named settings. The command gets them as one `reading`."""
+def reading_options(
+    settings: Iterable[str] = (), table: bool = True, rename: bool = True
+) -> Callable[[Command], Command]:
+    """Add the flags on spelling and those of the named settings. The command gets them as one `reading`.
+
+    A command that reads no `table` of its own needs neither a sheet nor other names for columns.
+    """
     names = list(settings)
     flags = [click.option("--" + n.replace("_", "-"), metavar="TEXT", help=_SETTINGS[n] + ".") for n in names]
+    flags += [*_SPELLING, *[_SHEET] * table, *[_RENAME] * (table and rename)]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gathered(*arguments: Any, **keywords: Any) -> Any:
             given = {name: text for name in names if (text := keywords.pop(name)) is not None}
-            spelling = Spelling(**{name: keywords.pop(name) for name in Spelling.__dataclass_fields__})
-            return command(*arguments, reading=Reading(given, spelling), **keywords)
+            spelling = Spelling(**{name: keywords.pop(name, None) for name in Spelling.__dataclass_fields__})
+            reading = Reading(given, spelling, rename=renames_of(keywords.pop("rename", None)))
+            return command(*arguments, reading=reading, **keywords)
 
-        return functools.reduce(lambda inner, option: option(inner), reversed([*flags, *_SPELLING]), gathered)
+        return functools.reduce(lambda inner, option: option(inner), reversed(flags), gathered)
 
     return decorate
 

@@ -56,17 +56,19 @@ def _print(fit: Calibration) -> None:
 @click.argument("chain", type=options.FILE)
 @click.option("--model", required=True, metavar="WORD", help=f"The model to fit: {', '.join(NOISES)}.")
 @click.option("--jumps", is_flag=True, help="Fit jumps too. Without them a model has no smile.")
+@click.option("--expiry", metavar="X", help="The expiry of a chain that has one and does not say it.")
 @options.market_out_option
 @options.market_option
 @options.json_option
 @options.field_options(
     ("spot", "rate", "dividend_yield", "age"), ("underlying", "valuation_date", "day_count", "calendar")
 )
-@reading_options(settings=())
+@reading_options()
 def command(
     chain: Path,
     model: str,
     jumps: bool,
+    expiry: str | None,
     out: Path | None,
     market: Path | None,
     as_json: bool,
@@ -76,15 +78,16 @@ def command(
 ) -> None:
     """Fit a model to an option chain, by least squares on implied volatilities.
 
-    CHAIN is an export from CBOE or yfinance, or a table of expiry, strike and right with price, bid and ask,
-    or implied_vol. Forwards, and a rate or spot that is not given, come from put-call parity where they can.
+    CHAIN is an export from CBOE, NSE or yfinance, or a table of expiry, strike and right with price, bid and
+    ask, or implied_vol. Forwards, and a rate or spot that is not given, come from put-call parity where they
+    can.
     """
     model = FIELDS["model"].accept(model)
     known = market_under(market, options.cells_of(flags), reading.spelling)
     inputs = [chain, *known.files]
     if out:
         check_target(out, inputs)
-    read = read_chain(chain, reading.spelling, known, underlying)
+    read = read_chain(chain, reading, known, underlying, expiry)
     for note in read.notes:
         say(note)
     carry = Carry(*(read.market.get(name) for name in ("spot", "rate", "dividend_yield")))

@@ -9,7 +9,6 @@ from fracbarrier._cli import options
 from fracbarrier._cli.subject import Subject, on_trades
 from fracbarrier._cli.terminal import print_table, say
 from fracbarrier._fields.catalogue import ENGINES
-from fracbarrier._fields.errors import raise_first
 from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.compare import COLUMNS, VIEWS, by_engine, by_model
@@ -20,7 +19,7 @@ def _models(subject: Subject, outcome: Outcome) -> None:
     columns = [numbers(name, outcome.column(name)) for name in COLUMNS]
     table = pl.DataFrame([subject.book.labels["id"], *columns, status, message])
     if not subject.for_reading:
-        subject.show(table)
+        subject.show(table, trades=np.arange(table.height))
     elif not subject.single:
         subject.show(table.drop("black_scholes_error", "black_scholes_sigma", "markov_error", "message"))
         if notes := message.filter(status == "ok").drop_nulls().len():
@@ -66,7 +65,7 @@ def _engines(subject: Subject, outcome: Outcome) -> None:
         status.gather(rows),
         message.gather(rows),
     ]
-    subject.show(pl.DataFrame(table))
+    subject.show(pl.DataFrame(table), trades=rows)
 
 
 @click.command(cls=options.FieldCommand)
@@ -86,6 +85,6 @@ def command(subject: Subject, cross_check: bool) -> int:
     with subject.running("comparing") as run:
         outcome = subject.book.price(lambda trades: (by_engine if cross_check else by_model)(trades, run))
     if subject.single and not outcome.priced[0]:
-        raise_first(outcome.diagnostics, ())
+        subject.raise_first(outcome.diagnostics)
     (_engines if cross_check else _models)(subject, outcome)
     return subject.finish(*subject.statuses(outcome.diagnostics))

@@ -7,9 +7,11 @@ import click
 import numpy as np
 import polars as pl
 
+from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import check_outputs, out_option
+from fracbarrier._cli.book_options import check_outputs, out_option, reading_options
 from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._cli.ticket import trade_of
 from fracbarrier._fields.catalogue import SECTIONS, WRITER
 from fracbarrier._fields.display import cell
 from fracbarrier._files.writing import write_table
@@ -46,7 +48,8 @@ def _summary(values: Floats) -> dict[str, float]:
 @options.json_option
 @options.seed_option
 @options.threads_option
-@options.field_options(_FIELDS, ("underlying", "valuation_date", "day_count", "calendar"))
+@options.field_options(_FIELDS, ("underlying", "valuation_date", "day_count", "calendar", "initial_spot"))
+@reading_options(table=False)
 def command(
     paths: int,
     market: Path | None,
@@ -55,6 +58,7 @@ def command(
     as_json: bool,
     seed: int,
     threads: int | None,
+    reading: Reading,
     **flags: str | None,
 ) -> None:
     """Trade one contract at its price with costs, hedge its delta, and show the profit over simulated paths.
@@ -67,7 +71,7 @@ def command(
         --sigma 0.2 --hedging-cost 0.2% --hedging-interval 1W
     """
     check_outputs(out, plot, [market])
-    trade = options.trade_of(options.cells_of(flags), market)
+    trade = trade_of(options.cells_of(flags), market, reading.spelling)
     with limited_to(threads), progress_bar("hedging", 1.0) as progress:
         result = hedge(trade, paths, seed, progress)
     for message in dict.fromkeys(diagnostic.message(0) for diagnostic in result.diagnostics):

@@ -12,6 +12,7 @@ from fracbarrier._cli import options
 from fracbarrier._cli.book_options import reading_options
 from fracbarrier._cli.terminal import print_table, printable, say
 from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import squeeze
 from fracbarrier._files.atomic import check_target
 from fracbarrier._fitting.histories import History, read_history
 from fracbarrier._fitting.hurst import INTERVAL, KIND, MODEL, HurstEstimate, estimate
@@ -41,10 +42,9 @@ def _estimate(history: History, kind: str, model: str, interval: float | None) -
     return dataclasses.replace(found, message="; ".join([*history.notes, *notes]))
 
 
-def _last(history: History, kind: str) -> dict[str, Any]:
+def _last(history: History) -> dict[str, Any]:
     """The market at the end of the history."""
-    day = {} if history.moments is None else {"valuation_date": history.moments[-1].item().date()}
-    return day | ({"spot": float(history.values[-1])} if kind == "prices" else {})
+    return {key: value for key, value in (("valuation_date", history.day), ("spot", history.spot)) if value}
 
 
 @click.command()
@@ -59,7 +59,7 @@ def _last(history: History, kind: str) -> dict[str, Any]:
 @options.market_option
 @options.json_option
 @options.field_options(("spot", "rate", "dividend_yield"), ("underlying", "valuation_date"))
-@reading_options(settings=())
+@reading_options(rename=False)
 def command(
     prices: Path,
     model: str,
@@ -77,7 +77,7 @@ def command(
 
     PRICES is a table of dates and closes in any order, such as an export from Yahoo, yfinance, Stooq,
     Investing.com, Nasdaq or FRED. --out writes the market of --market and the flags with the estimated
-    model. Where they give no spot or date, it takes the history's last.
+    model. Where they give no spot or date, it takes the history's last close, unadjusted.
     """
     model, kind, step = MODEL.accept(model), KIND.accept(kind), _interval(interval) if interval else None
     known = market_under(market, options.cells_of(flags), reading.spelling)
@@ -91,7 +91,10 @@ def command(
     notes = [found.message] if found.message else []
     if out:
         underlying, fields = fields_for(known, underlying, notes)
-        fields = _last(history, kind) | fields | {"model": model}
+        if "spot" not in fields and history.spot and squeeze(history.column).startswith("adj"):
+            doubt = ", and may not be the traded price. Give --spot" * (history.spot_column == history.column)
+            notes.append(f"spot {history.spot:.10g} is the last {history.spot_column}{doubt}")
+        fields = _last(history) | fields | {"model": model}
         fields |= {name: getattr(found, name) for name in model_fields(model)}
         notes += [
             f"{out} has no {key}. Give --{key}, or a {key} in the book"

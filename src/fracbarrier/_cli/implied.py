@@ -8,7 +8,7 @@ from fracbarrier._books.results import engine_names, numbers
 from fracbarrier._cli import options
 from fracbarrier._cli.subject import Subject, on_trades
 from fracbarrier._fields.catalogue import FIELDS
-from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
+from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.trades import failed_rows
 from fracbarrier._numerics.types import Floats
 from fracbarrier._risk.implied import UNKNOWNS, Roots, implied, unknown_of
@@ -43,7 +43,7 @@ def _range(field: str | None, between: tuple[str, str] | None) -> tuple[float, f
     return low, high
 
 
-def _table(subject: Subject, found: Roots, quotes: Floats, fields: list[str | None]) -> pl.DataFrame:
+def _show(subject: Subject, found: Roots, quotes: Floats, fields: list[str | None]) -> None:
     """A row for each root, and one for each trade that has none."""
     trades = pl.DataFrame(
         [
@@ -64,7 +64,7 @@ def _table(subject: Subject, found: Roots, quotes: Floats, fields: list[str | No
     table = trades.join(roots, on="row", how="left").sort("row", "implied")
     statuses = subject.statuses(found.diagnostics)
     rest = pl.DataFrame([numbers("lowest", found.lowest), numbers("highest", found.highest), *statuses])
-    return table.hstack(rest[table["row"]]).drop("row")
+    subject.show(table.hstack(rest[table["row"]]).drop("row"), trades=table["row"].to_numpy())
 
 
 @click.command(cls=options.FieldCommand)
@@ -90,7 +90,7 @@ def command(subject: Subject, price: float | None, field: str | None, between: t
     book, ends = subject.book, _range(field, between)
     quotes, diagnostics = _quotes(subject, price)
     if subject.single:
-        raise_first(diagnostics, ())
+        subject.raise_first(diagnostics)
     parts, fields = [], np.full(book.size, None)
     with subject.running("solving") as run:
         for batch in book.batches:
@@ -101,7 +101,7 @@ def command(subject: Subject, price: float | None, field: str | None, between: t
                 parts.append((rows, implied(batch.trades.take(quoted), quotes[rows], unknown, run, ends)))
     found = Roots.merged(book.size, parts)
     if subject.single and np.isnan(found.lowest[0]):
-        raise_first(found.diagnostics, ())
+        subject.raise_first(found.diagnostics)
     found.diagnostics.extend([*book.diagnostics, *diagnostics])
-    subject.show(_table(subject, found, quotes, fields.tolist()))
+    _show(subject, found, quotes, fields.tolist())
     return subject.finish(*subject.statuses(found.diagnostics))

@@ -1,4 +1,4 @@
-"""Flags for the catalogue's fields, and the one trade that they describe."""
+"""Flags for the catalogue's fields."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -7,12 +7,18 @@ from typing import Any, TypeVar
 
 import click
 
-from fracbarrier._cli.terminal import say
-from fracbarrier._fields.catalogue import FIELDS, SECTIONS
-from fracbarrier._fields.errors import InputError, raise_first
-from fracbarrier._fields.kinds import Choice, Field, Flag, Monitoring, Number, Times, tenor_years
-from fracbarrier._fields.trades import Trades
-from fracbarrier._pricing.routing import faults
+from fracbarrier._fields.booking import BOOKING
+from fracbarrier._fields.catalogue import FIELDS, PUBLIC_FIELDS, SECTIONS
+from fracbarrier._fields.kinds import (
+    MONITORING_WORDS,
+    Choice,
+    Field,
+    Flag,
+    Monitoring,
+    Number,
+    Times,
+    tenor_years,
+)
 
 Command = Callable[..., Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -24,7 +30,9 @@ SETTINGS = {
     "counterparty": "Name of a counterparty in the market file",
     "valuation_date": "Today's date, for terms given as dates",
     "day_count": "act/365 (the default), act/360, act/act, 30/360 or bus/252",
-    "calendar": "Exchange whose holidays are not business days, such as NYSE",
+    "calendar": "Exchange whose holidays are not business days, such as NYSE, or several, as NYSE+ECB",
+    "currency": "The price's currency, which must be the underlying's",
+    **{name: field.help for name, field in BOOKING.items()},
 }
 _PLAIN_NUMBER = re.compile(
     r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?inf|nan)\s*(%?)\s*", re.IGNORECASE
@@ -68,13 +76,15 @@ def _option(field: Field) -> Callable[[F], F]:
     if isinstance(field, Choice):
         text += ": " + ", ".join(field.options)
     if isinstance(field, Monitoring):
-        text += ": continuous, daily, weekly, monthly or a number of dates"
+        text += f": {MONITORING_WORDS} or a number of dates"
     default = "" if field.default is None else f"  [default: {field.default}]"
     metavar = "WORD" if isinstance(field, Choice) else "LIST" if isinstance(field, Times) else "X"
     return click.option(field.flag, _keyword(field.name), metavar=metavar, help=f"{text}.{default}")
 
 
-def field_options(names: Iterable[str] = FIELDS, settings: Iterable[str] = SETTINGS) -> Callable[[F], F]:
+def field_options(
+    names: Iterable[str] = PUBLIC_FIELDS, settings: Iterable[str] = SETTINGS
+) -> Callable[[F], F]:
     """Add a flag for each named field and setting. The command gets them as text, in `**flags`."""
     options: list[Callable[[Any], Any]] = [
         click.option("--" + name.replace("_", "-"), name, metavar="TEXT", help=SETTINGS[name] + ".")
@@ -102,38 +112,3 @@ def plain_number(field: Field, text: str) -> float | None:
     if match and (not match[2] or unit == "fraction"):
         return float(match[1]) / (100.0 if match[2] else 1.0)
     return tenor_years(text) if unit == "years" else None
-
-
-def trade_of(cells: dict[str, str], market: Path | None = None) -> Trades:
-    """The valid trade that these cells describe. The book reader is loaded only for files and dates."""
-    values = None if market else _plain_values(cells)
-    if values is None:
-        from fracbarrier._books.loading import single_trade
-
-        trade = single_trade(cells, market, say)
-    else:
-        trade = Trades(1, values)
-    raise_first(faults(trade), ())
-    return trade
-
-
-def _plain_values(cells: dict[str, str]) -> dict[str, Any] | None:
-    values: dict[str, Any] = {}
-    for name, text in cells.items():
-        field = FIELDS.get(name)
-        if isinstance(field, Choice):
-            values[name] = field.accept(text)
-        elif isinstance(field, Flag):
-            values[name] = True
-        elif not isinstance(field, Monitoring):
-            parts = text.replace(",", " ").split() if isinstance(field, Times) else [text]
-            numbers = [plain_number(field, part) for part in parts] if field else [None]
-            if field is None or None in numbers:
-                return None
-            values[name] = field.accept(numbers if isinstance(field, Times) else numbers[0])
-    monitoring = FIELDS["monitoring"]
-    if "monitoring" in cells and isinstance(monitoring, Monitoring):
-        if "expiry" not in values:
-            raise InputError("expiry is missing. Give --expiry")
-        values["monitoring"] = monitoring.count(cells["monitoring"], values["expiry"])
-    return values

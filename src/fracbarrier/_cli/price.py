@@ -55,8 +55,9 @@ def command(
     BOOK is a CSV, TSV, xlsx, Parquet or JSON table with one trade a row, an ORE portfolio, or - for
     standard input. Its columns are named as the flags of `fracbarrier quote`: type, right, strike, expiry,
     barrier and so on. Market and model fields, such as spot, rate, model, sigma and hurst, come from a
-    column or else from the market file. The columns id, quantity, underlying, counterparty and currency are
-    optional, and others pass through.
+    column or else from the market file. The columns id, quantity, side, notional, underlying, counterparty
+    and currency are optional. Usual other names, such as Qty or Maturity, are read too, and --rename maps
+    the rest. Other columns pass through, unless they may change a price.
 
     The result is the book with value, error, engine_used, position, status and message. Without --out it is
     a table with totals on a terminal, and CSV at full precision in a pipe. The exit status is 0 when every
@@ -89,6 +90,8 @@ def command(
                     summary.add(part, outcome, frame)
                 if out or not summary:
                     write(frame)
+    for notice in opened.footers.notice():
+        say(notice)
     if not tally.rows:
         say(f"{opened.table.name} has no trades")
     elif summary:

@@ -2,16 +2,20 @@
 
 import json
 import math
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
+from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
-from fracbarrier._cli.terminal import printable, progress_bar
+from fracbarrier._cli.book_options import reading_options
+from fracbarrier._cli.terminal import printable, progress_bar, say
+from fracbarrier._cli.ticket import ticket_of
 from fracbarrier._fields.catalogue import ENGINES
 from fracbarrier._fields.display import cell
-from fracbarrier._fields.errors import InputError, raise_first
+from fracbarrier._fields.errors import raise_first
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.job import Job
@@ -40,16 +44,16 @@ def _result(outcome: Outcome, quantity: float) -> dict[str, Any]:
 @click.option(
     "--sensitivity", multiple=True, metavar="FIELD", help="Add the derivative by a field. Repeatable."
 )
-@click.option("--quantity", type=float, default=1.0, help="Signed number of contracts.  [default: 1]")
 @options.json_option
 @options.seed_option
 @options.threads_option
 @options.field_options()
+@reading_options(table=False)
 def command(
     market: Path | None,
     greeks: bool,
     sensitivity: tuple[str, ...],
-    quantity: float,
+    reading: Reading,
     as_json: bool,
     seed: int,
     threads: int | None,
@@ -61,13 +65,15 @@ def command(
     fracbarrier quote --type down-and-out --right call --strike 100 --barrier 90 --expiry 1 \\
         --spot 100 --rate 0.05 --model fractional --sigma-h 0.2 --hurst 0.75
     """
-    if not math.isfinite(quantity):
-        raise InputError(f"quantity is {quantity}, but must be a finite number")
-    trade = options.trade_of(options.cells_of(flags), market)
+    ticket = ticket_of(options.cells_of(flags), market, reading.spelling)
+    if as_json or not sys.stdout.isatty():  # where the message below may never be read
+        for warning in (each for each in ticket.diagnostics if each.level == "warning"):
+            say(warning.message(0))
     with limited_to(threads), progress_bar("pricing", 1) as progress:
-        outcome = Job.of(seed, greeks, sensitivity).price(trade, progress)
+        outcome = Job.of(seed, greeks, sensitivity).price(ticket.trade, progress)
     raise_first(outcome.diagnostics, ())
-    result = _result(outcome, quantity)
+    outcome.diagnostics[:0] = ticket.diagnostics
+    result = _result(outcome, ticket.quantity)
     if as_json:
         print(json.dumps(result))
         return

@@ -7,6 +7,7 @@ import click
 import numpy as np
 import polars as pl
 
+from fracbarrier._books.repricing import Repriced, reprice
 from fracbarrier._books.results import engine_names, numbers
 from fracbarrier._cli import options
 from fracbarrier._cli.axes import axis_of
@@ -14,43 +15,33 @@ from fracbarrier._cli.book_options import check_outputs
 from fracbarrier._cli.subject import Subject, on_trades
 from fracbarrier._cli.terminal import print_table, say
 from fracbarrier._fields.display import cell
-from fracbarrier._fields.errors import LEVELS, Diagnostic, InputError, raise_first
+from fracbarrier._fields.errors import LEVELS, Diagnostic, InputError
 from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._pricing.evaluate import revalue
-from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.greeks import GREEKS, with_greeks
-from fracbarrier._risk.scenarios import Axis, by_trade, over_grid, takers
+from fracbarrier._risk.scenarios import Axis, by_trade
 
 MOST_PRICES = 5_000_000
 _MOST_PANELS = 12
 _KEYS = {"currency": ["currency"], "underlying": ["currency", "underlying"]}
 
 
-def _reprice(subject: Subject, axes: list[Axis], count: int, greeks: bool) -> tuple[Outcome, Floats]:
-    """The outcome of the whole book in each scenario in turn, and each trade's value as it stands."""
+def _reprice(subject: Subject, axes: list[Axis], count: int, greeks: bool) -> tuple[Repriced, Floats]:
+    """The book in each scenario, and each trade's position as it stands."""
     book = subject.book
-    takes = [takers([batch.trades for batch in book.batches], axis) for axis in axes]
-    for axis, masks in zip(axes, takes, strict=True):
-        left = sum(int((~mask).sum()) for mask in masks)
-        if masks and not any(mask.any() for mask in masks):
+    with subject.running("repricing", count + 1) as run:
+        found = reprice(book, axes, lambda trades: (with_greeks if greeks else revalue)(trades, run))
+        base = book.quantity * book.price(lambda trades: revalue(trades, run)).value
+    readable = sum(batch.rows.size for batch in book.batches)
+    for axis, moved in zip(axes, found.moved, strict=True):
+        if readable and not moved.any():
             whose = "the trade has no" if subject.single else "no trade has a"
             raise InputError(
                 f"--vary names {axis.field}, but {whose} {axis.field} to change. Check its model and type"
             )
-        if left:
+        if left := readable - int(moved.sum()):
             say(f"{left:,} of {book.size:,} trades have no {axis.field}, and do not move with it")
-    outcome = Outcome.blank(count * book.size)
-    with subject.running("repricing", count + 1) as run:
-        base = book.price(lambda trades: revalue(trades, run)).value
-        for k, batch in enumerate(book.batches):
-            part = over_grid(
-                batch.trades,
-                axes,
-                lambda trades: (with_greeks if greeks else revalue)(trades, run),
-                [masks[k] for masks in takes],
-            )
-            outcome.put((np.arange(count)[:, None] * book.size + batch.rows).ravel(), part)
-    return outcome, base
+    return found, base
 
 
 def _steps(axes: list[Axis], repeats: int) -> list[pl.Series]:
@@ -61,17 +52,17 @@ def _steps(axes: list[Axis], repeats: int) -> list[pl.Series]:
     ]
 
 
-def _trades(subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, greeks: bool) -> pl.DataFrame:
-    book = subject.book
+def _trades(subject: Subject, axes: list[Axis], found: Repriced, base: Floats, greeks: bool) -> pl.DataFrame:
+    book, outcome = subject.book, found.outcome
     rows = np.arange(outcome.value.size) % book.size
     levels, texts = np.zeros(rows.size, int), np.full(rows.size, None)
-    unread = [Diagnostic(r.level, np.flatnonzero(np.isin(rows, r.rows)), "") for r in book.diagnostics]
+    unread = [Diagnostic(r.level, np.flatnonzero(np.isin(rows, r.rows)), "") for r in found.common]
     for diagnostic in (*unread, *outcome.diagnostics):
         levels[diagnostic.rows] = np.maximum(levels[diagnostic.rows], LEVELS.index(diagnostic.level))
     for diagnostic in outcome.diagnostics:
         for position, place in enumerate(diagnostic.rows):
             texts[place] = "; ".join(filter(None, (texts[place], diagnostic.message(position))))
-    own = subject.statuses(book.diagnostics)[1].gather(rows)
+    own, said = subject.statuses(found.common)[1].gather(rows), pl.Series(texts.tolist(), dtype=pl.String)
     return pl.DataFrame(
         [
             *_steps(axes, book.size),
@@ -79,20 +70,20 @@ def _trades(subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, 
             numbers("value", outcome.value),
             numbers("error", outcome.error),
             engine_names(outcome.engine),
-            numbers("position", book.quantity[rows] * outcome.value),
-            numbers("change", book.quantity[rows] * (outcome.value - base[rows])),
+            numbers("position", found.quantity * outcome.value),
+            numbers("change", found.quantity * outcome.value - base[rows]),
             *(numbers(name, outcome.column(name)) for name in GREEKS if greeks),
             pl.Series("status", ["ok", "warning", "error"]).gather(levels),
-            pl.Series("message", texts.tolist(), pl.String).fill_null(own),
+            (own + "; " + said).fill_null(own).fill_null(said).alias("message"),
         ]
     )
 
 
 def _totals(
-    subject: Subject, axes: list[Axis], outcome: Outcome, base: Floats, keys: list[str]
+    subject: Subject, axes: list[Axis], found: Repriced, base: Floats, keys: list[str]
 ) -> pl.DataFrame:
     """Sums by scenario. A trade that fails in all is left out; one that fails in some empties those sums."""
-    book = subject.book
+    book, outcome = subject.book, found.outcome
     labels = book.labels.select(keys)
     groups = labels.unique().sort(keys, nulls_last=True).with_row_index("group")
     group = labels.join(groups, on=keys, nulls_equal=True, maintain_order="left")["group"].to_numpy()
@@ -104,8 +95,8 @@ def _totals(
         np.add.at(sums, group, values.T)
         return sums.T.ravel()
 
-    def weighted(values: Floats) -> Floats:
-        sums = total(np.where(counted, book.quantity * values.reshape(priced.shape), 0.0))
+    def weighted(values: Floats, less: Floats | float = 0.0) -> Floats:
+        sums = total(np.where(counted, (found.quantity * values).reshape(priced.shape) - less, 0.0))
         return np.where(total(priced) > 0, sums, np.nan)
 
     def greek(name: str) -> Floats:
@@ -118,7 +109,7 @@ def _totals(
             *_steps(axes, groups.height),
             *groups.select(keys)[np.tile(np.arange(groups.height), len(priced))],
             numbers("position", weighted(outcome.value)),
-            numbers("change", weighted(outcome.value.reshape(priced.shape) - base)),
+            numbers("change", weighted(outcome.value, base)),
             *(numbers(name, greek(name)) for name in GREEKS if name in outcome.extra),
             pl.Series("failed", total(~priced).astype(int)),
         ]
@@ -169,27 +160,34 @@ def command(subject: Subject, vary: tuple[str, ...], by: str | None, greeks: boo
     \b
     fracbarrier scenarios book.csv --market market.toml --vary spot+=-20%:20%:9 --vary hurst=0.5,0.6,0.7
     """
-    book, axes = subject.book, [axis_of(text) for text in vary or ["spot+=-20%:20%:9"]]
+    book, axes = (
+        subject.book,
+        [
+            axis_of(text, subject.book.opened.table.spelling.date_order)
+            for text in vary or ["spot+=-20%:20%:9"]
+        ],
+    )
     by = "trade" if subject.single else by or ("underlying" if greeks else "currency")
     count = _checked(subject, axes, plot, by, greeks)
-    outcome, base = _reprice(subject, axes, count, greeks)
+    found, base = _reprice(subject, axes, count, greeks)
+    outcome, trades = found.outcome, None
     if subject.single and not outcome.priced.any():
-        raise_first(outcome.diagnostics, ())
+        subject.raise_first(outcome.diagnostics)
     if by == "trade":
         keys, measure = [] if subject.single else ["id"], "value"
-        table = _trades(subject, axes, outcome, base, greeks)
-        table = table.drop("position") if subject.single else table
+        table, trades = _trades(subject, axes, found, base, greeks), np.tile(np.arange(book.size), count)
+        table = table.drop("position") if subject.single and (found.quantity == 1).all() else table
     else:
         keys, measure = _KEYS[by], "position"
-        table = _totals(subject, axes, outcome, base, keys)
+        table = _totals(subject, axes, found, base, keys)
     fits = len(axes) == 2 and table.height == count and not greeks and len(axes[1].steps) < 13
     if subject.for_reading and fits:
         _print_grid(table, axes, measure)
     else:
-        subject.show(table)
+        subject.show(table, trades=trades)
     if plot:
         _plot(table, axes, measure, keys, plot, subject.inputs)
-    return subject.finish(*subject.statuses([*book.diagnostics, *by_trade(outcome, axes, book.size)]))
+    return subject.finish(*subject.statuses([*found.common, *by_trade(outcome, axes, book.size)]))
 
 
 def _checked(subject: Subject, axes: list[Axis], plot: Path | None, by: str, greeks: bool) -> int:

@@ -7,9 +7,11 @@ import click
 import numpy as np
 import polars as pl
 
+from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import MOST_ROWS, check_outputs, out_option, say_hidden
+from fracbarrier._cli.book_options import MOST_ROWS, check_outputs, out_option, reading_options, say_hidden
 from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._cli.ticket import trade_of
 from fracbarrier._fields.catalogue import SECTIONS
 from fracbarrier._files.writing import table_writer
 from fracbarrier._numerics.threads import limited_to
@@ -41,6 +43,7 @@ def _rows(times: Floats, series: dict[str, Floats], first: int, last: int) -> pl
 @click.option("--plot", type=options.FILE, help="Draw the paths to a .png, .svg or .pdf file.")
 @options.threads_option
 @options.field_options(_FIELDS, ("underlying", "counterparty", "valuation_date", "day_count"))
+@reading_options(table=False)
 def command(
     horizon: str | None,
     steps: int | None,
@@ -51,6 +54,7 @@ def command(
     out: Path | None,
     plot: Path | None,
     threads: int | None,
+    reading: Reading,
     **flags: str | None,
 ) -> None:
     """Simulate exact risk-neutral paths of a model: one row for each path and time.
@@ -63,7 +67,7 @@ def command(
         --dynamics pathwise --paths 1000 --out paths.parquet --plot paths.png
     """
     check_outputs(out, plot, [market])
-    trade = options.trade_of(options.cells_of(flags) | _ANY_CONTRACT, market)
+    trade = trade_of(options.cells_of(flags) | _ANY_CONTRACT, market, reading.spelling)
     listed = None if times is None else times.replace(",", " ").split()
     steps = 252 if steps is None and listed is None else steps
     with limited_to(threads), progress_bar("simulating", paths) as progress:

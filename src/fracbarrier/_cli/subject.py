@@ -5,25 +5,26 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 import polars as pl
 
 from fracbarrier._books.book import Book
-from fracbarrier._books.loading import load_book, single_trade
-from fracbarrier._books.merging import Batch
+from fracbarrier._books.loading import single_book
 from fracbarrier._books.reading import Reading
+from fracbarrier._books.results import own_names
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import emit, out_option, read_book, reading_options, report_failures
 from fracbarrier._cli.options import Command
 from fracbarrier._cli.terminal import progress_bar, say
-from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
+from fracbarrier._fields.kinds import squeeze
 from fracbarrier._files.atomic import check_target
 from fracbarrier._numerics.threads import limited_to
+from fracbarrier._numerics.types import Ints
 from fracbarrier._pricing.evaluate import Run
 
 _SETTINGS = ("engine", "tolerance", "valuation_date", "day_count", "calendar")
@@ -40,6 +41,7 @@ class Subject:
     as_json: bool
     seed: int
     threads: int | None
+    keep: tuple[str, ...]
 
     @property
     def for_reading(self) -> bool:
@@ -53,16 +55,25 @@ class Subject:
         with limited_to(self.threads), progress_bar(description, total) as progress:
             yield Run(self.seed, progress)
 
+    def raise_first(self, diagnostics: Iterable[Diagnostic]) -> None:
+        raise_first([*map(self.book.as_typed, diagnostics)], ())
+
     def statuses(self, diagnostics: Iterable[Diagnostic]) -> tuple[pl.Series, pl.Series]:
         """Each trade's status and message. Flags have no line to name."""
         status, message = self.book.statuses(diagnostics)
         return status, message.str.replace(r"^(row|line) \d+: ", "") if self.single else message
 
-    def show(self, frame: pl.DataFrame, title: str = "") -> None:
+    def show(self, frame: pl.DataFrame, title: str = "", trades: Ints | None = None) -> None:
+        """Where each row is about one of the `trades`, the user's columns follow, except on a terminal."""
         if self.single:
             frame = frame.drop("id", strict=False)
+        if trades is not None and not self.for_reading:
+            own = [c for c in self.book.opened.layout.others if squeeze(c) not in self.keep]
+            frame = frame.hstack(
+                self.book.frame[own].rename(own_names(own, frame.columns))[trades] if own else []
+            )
         if self.as_json:
-            print(json.dumps(frame.to_dicts()))
+            print(json.dumps(frame.to_dicts(), default=str))
         elif self.for_reading:
             emit(frame.select(_worth_reading(frame)), None, title=title)
         if self.out or not (self.as_json or self.for_reading):
@@ -83,14 +94,14 @@ def _worth_reading(frame: pl.DataFrame) -> list[str]:
     return [c.name for c in frame if c.null_count() < frame.height and c.name not in quiet] or frame.columns
 
 
-def _book_of_flags(cells: dict[str, str], market: Path | None) -> Book:
+def _book_of_flags(cells: dict[str, str], market: Path | None, reading: Reading) -> Book:
     if not cells:
         raise InputError(
             "there is nothing to price. Give a book, or a trade's flags such as --type and --strike"
         )
-    trade = single_trade(cells, market, say)
-    book = load_book(pl.DataFrame({"type": ["vanilla"]}))
-    book.batches, book.diagnostics = [Batch(np.zeros(1, np.int64), trade)], []
+    book = single_book(cells, market, reading.spelling)
+    for notice in [*book.notices, *(each.message(0) for each in book.diagnostics if each.level == "note")]:
+        say(notice)
     return book
 
 
@@ -109,18 +120,18 @@ def on_trades(keep: tuple[str, ...] = ()) -> Callable[[Command], Command]:
             how = {name: flags.pop(name) for name in ("out", "as_json", "seed", "threads")}
             cells = options.cells_of(flags)
             if book is None:
-                loaded = _book_of_flags(cells, market)
+                loaded = _book_of_flags(cells, market, reading)
             elif terms := [name for name in cells if name not in _SETTINGS]:
                 flag = "--" + terms[0].replace("_", "-").replace(".", "-")
                 raise InputError(
                     f"{flag} describes one trade, but a book is given too. Put {terms[0]} in the book"
                 )
             else:
-                loaded = read_book(book, market, Reading(cells, reading.spelling, keep))
+                loaded = read_book(book, market, replace(reading, settings=cells, keep=keep))
             inputs = [*loaded.inputs, *([market] if market else [])]
             if how["out"]:
                 check_target(how["out"], inputs)
-            return command(Subject(loaded, book is None, inputs, **how), **mine)
+            return command(Subject(loaded, book is None, inputs, **how, keep=keep), **mine)
 
         decorators: list[Callable[[Command], Command]] = [
             click.argument("book", type=options.FILE, required=False),

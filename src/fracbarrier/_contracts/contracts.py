@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracbarrier._contracts.rules import contract_faults
-from fracbarrier._fields.catalogue import FIELDS, TYPES, Type
+from fracbarrier._contracts.rules import contract_faults, lacking_level
+from fracbarrier._fields.catalogue import DOUBLE_TOUCHES, FIELDS, TYPES, Type
 from fracbarrier._fields.errors import InputError, at_index
-from fracbarrier._fields.kinds import Monitoring
+from fracbarrier._fields.kinds import Monitoring, squeeze
 from fracbarrier._fields.records import Value
 
 # The signatures alone keep these fields consistent, so a contract with no others skips the rules.
@@ -125,6 +125,13 @@ class Touch(_Monitored):
     upper_barrier: ArrayLike | None = None
     pay_at: ArrayLike | None = None
     _types = (Type.ONE_TOUCH, Type.NO_TOUCH)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if missing := {"lower_barrier", "upper_barrier"} - self._given.keys():
+            for word in np.unique(np.asarray(self.type, str)).tolist():
+                if squeeze(word) in DOUBLE_TOUCHES:
+                    raise InputError(lacking_level(word, min(missing)))
 
 
 @dataclass(frozen=True, eq=False)

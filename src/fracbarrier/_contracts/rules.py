@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._fields.catalogue import CASH, FIELDS, HIT, TYPES, Type
+from fracbarrier._fields.catalogue import CASH, FIELDS, HIT, PAYS_ASSET, TYPES, Type
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.types import Mask
 
 SINGLES = (Type.DOWN_AND_OUT, Type.DOWN_AND_IN, Type.UP_AND_OUT, Type.UP_AND_IN)
 DOUBLES = (Type.DOUBLE_KNOCK_OUT, Type.DOUBLE_KNOCK_IN)
@@ -58,6 +59,24 @@ def among(codes: Any, types: tuple[Type, ...]) -> Any:
 @cache
 def _members(types: tuple[Type, ...]) -> Any:
     return np.isin(list(Type), types)
+
+
+def lacking_level(word: str, missing: str) -> str:
+    return f"{missing} is missing, but type {word:.60} has two levels. Give it, or use one-touch or no-touch"
+
+
+def pays_asset_at_hit(trades: Trades) -> Any:
+    """Whether each trade is a one-touch that pays units of the underlying when it is touched."""
+    at_hit = (trades.get("type") == Type.ONE_TOUCH) & (trades.get("pay_at") == HIT)
+    return trades.get(PAYS_ASSET.name) & at_hit
+
+
+def beyond_barrier(trades: Trades) -> Mask:
+    """Whether each spot is at or beyond a level of its barrier. It is not where either is missing."""
+    kind, spot, level = (trades.floats(name) for name in ("type", "spot", "barrier"))
+    down = (kind == Type.DOWN_AND_OUT) | (kind == Type.DOWN_AND_IN)
+    single: Mask = np.where(down, spot <= level, spot >= level)
+    return single | (spot <= trades.floats("lower_barrier")) | (spot >= trades.floats("upper_barrier"))
 
 
 def contract_faults(trades: Trades) -> Iterator[Diagnostic]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fracbarrier._contracts.rules import KNOCK_INS, OPTIONS, among
 from fracbarrier._contracts.schedule import Event, Events, Schedule
-from fracbarrier._fields.catalogue import ASSET, CALL, CASH, HIT, STANDARD, Type
+from fracbarrier._fields.catalogue import ASSET, CALL, CASH, HIT, PAYS_ASSET, STANDARD, Type
 from fracbarrier._fields.records import Columns, as_column
 from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -54,11 +54,17 @@ class Terms(Columns):
             upper = full(np.where(down, np.inf, trades.get("barrier")))
         rebate = full(np.where(one_touch, cash, trades.get("rebate")))
         at_hit = (np.where(one_touch, trades.get("pay_at"), trades.get("rebate_at")) == HIT) & ~knock_in
+        asset, cash = standard * sign + (payoff == ASSET), pays_cash * cash - standard * sign * strike
+        if PAYS_ASSET.name in trades:
+            # Such a one-touch is a knock-in on the asset. One that pays at hit is priced on the inverse pair.
+            units = trades.get(PAYS_ASSET.name) & (pays_cash | (one_touch & ~at_hit))
+            asset, cash = np.where(units, trades.get("cash"), asset), np.where(units, 0.0, cash)
+            knock_in, rebate = knock_in | (units & one_touch), rebate * ~(units & one_touch)
         return cls(
             sign=sign,
             strike=strike,
-            asset=standard * sign + (payoff == ASSET),
-            cash=pays_cash * cash - standard * sign * strike,
+            asset=asset,
+            cash=cash,
             lower=lower,
             upper=upper,
             knock_in=knock_in,

@@ -6,6 +6,7 @@ from fracbarrier._fields.kinds import Choice, Field, Flag, Monitoring, Number, T
 
 MOST_DATES = 25_000
 MOST_YEARS = 200.0
+IN_POINTS = 3.0  # a volatility from here up is seldom meant as 300%
 DAY = 1.0 / 365.0  # years: the calendar day over which theta is taken
 
 
@@ -48,6 +49,7 @@ _TYPE_ALIASES = {
     **dict.fromkeys(("nt", "dnt", "doublenotouch"), "no-touch"),
     **dict.fromkeys(("zcb", "zerocoupon"), "zero-coupon-bond"),
 }
+DOUBLE_TOUCHES = ("dot", "doubleonetouch", "dnt", "doublenotouch")  # spellings that promise two levels
 _WHEN_ALIASES = {"athit": "hit", "touch": "hit", "atexpiry": "expiry", "maturity": "expiry"}
 
 
@@ -64,7 +66,9 @@ def _rate(name: str, help: str, default: float | None = None) -> Number:
 
 
 def _volatility(name: str, help: str, default: float | None = None, curve: str = "") -> Number:
-    return Number(name, help, default, low=0.0, high=10.0, unit="fraction", curve=curve)
+    return Number(
+        name, help, default, low=0.0, high=10.0, unit="fraction", curve=curve, doubtful_from=IN_POINTS
+    )
 
 
 def _time(name: str, help: str, default: float | None = None, low: float = 0.0) -> Number:
@@ -208,3 +212,8 @@ SECTIONS: dict[str, tuple[Field, ...]] = {
     "Method": METHOD_FIELDS,
 }
 FIELDS: dict[str, Field] = {field.name: field for section in SECTIONS.values() for field in section}
+
+# A book sets this from `payout_currency`. It is no column or flag of its own.
+PAYS_ASSET = Flag("_pays_asset", "The cash of a touch or a cash payoff is in units of the underlying", False)
+PUBLIC_FIELDS = dict(FIELDS)
+FIELDS[PAYS_ASSET.name] = PAYS_ASSET

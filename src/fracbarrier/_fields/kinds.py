@@ -60,6 +60,7 @@ class Number(Field):
     strict: bool = False
     unit: str = ""
     curve: str = ""  # "rates" or "vols", where a curve may stand in its place
+    doubtful_from: float = math.inf
 
     def holds(self, values: Any) -> Any:
         """Whether each value is allowed. NaN and infinity never are."""
@@ -79,6 +80,15 @@ class Number(Field):
         if self.strict:
             return f"lie between {self.low:g} and {self.high:g}"
         return f"be from {self.low:g} to {self.high:g}"
+
+    def doubtful(self, values: Any) -> Any:
+        """Whether each value, if typed without a per cent sign, is likelier to be in points."""
+        return (values >= self.doubtful_from) & (values <= self.high)
+
+    def doubt(self, value: float) -> str:
+        return (
+            f"{self.name} is {value:.12g}, which is read as {100 * value:.12g}%. Did you mean {value:.12g}%?"
+        )
 
     def complaint(self, value: float) -> str:
         if not math.isfinite(value):
@@ -153,13 +163,13 @@ class Monitoring(Number):
 
     @property
     def rule(self) -> str:
-        return f"be continuous, daily, weekly, monthly or a whole number of dates from 1 to {self.high:,.0f}"
+        return f"be {MONITORING_WORDS} or a whole number of dates from 1 to {self.high:,.0f}"
 
     def complaint(self, value: float) -> str:
         return f"{self.name} is {value:.12g}, but must {self.rule}"
 
     def count(self, value: Any, expiry: Any) -> Any:
-        """Accept counts and words. `daily`, `weekly` and `monthly` depend on the years to expiry."""
+        """Accept counts and words. Frequencies such as `daily` depend on the years to expiry."""
         given = _as_array(self.name, value)
         counts, per_year = np.zeros(given.shape), np.zeros(given.shape)
         if given.dtype.kind in "iuf" and np.isfinite(given).all():
@@ -168,8 +178,8 @@ class Monitoring(Number):
             word = squeeze(str(item))
             if word in DATES_PER_YEAR:
                 per_year.flat[k] = DATES_PER_YEAR[word]
-            elif word == "continuous":
-                counts.flat[k] = math.inf
+            elif word in COUNTS:
+                counts.flat[k] = COUNTS[word]
             elif re.fullmatch(r"\s*\d+(\.\d*)?\s*", str(item)):
                 counts.flat[k] = float(item)
             else:
@@ -180,7 +190,11 @@ class Monitoring(Number):
         return self.accept(np.where(per_year > 0, dates_in(expiry, per_year), counts))
 
 
-DATES_PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12}
+MONITORING_WORDS = "continuous, daily, weekly, monthly, quarterly, expiry"
+DATES_PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
+# Words for a number of dates. FX desks call a continuous barrier American, and one at expiry European.
+COUNTS = dict.fromkeys(("continuous", "continuously", "american"), math.inf)
+COUNTS |= dict.fromkeys(("expiry", "atexpiry", "maturity", "atmaturity", "european"), 1.0)
 
 
 def dates_in(years: Any, per_year: Any) -> Any:

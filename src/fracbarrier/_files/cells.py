@@ -11,13 +11,14 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._fields.errors import Diagnostic, InputError
-from fracbarrier._files.dates import EXCEL_EPOCH, possible_orders, readings, settled
+from fracbarrier._files.dates import possible_orders, readings, settled
 from fracbarrier._files.numbers import ABSENT, TWO_WAY, both_readings, marks_shown
 from fracbarrier._files.spelling import DECIMALS
-from fracbarrier._files.table import SPACES, Table, item_text
+from fracbarrier._files.table import RECALCULATE, SPACES, UNCALCULATED, Table, item_text
 from fracbarrier._numerics.types import Ints, Mask
 
 SERIALS = (10_000, 110_000)  # Excel's day numbers from 1927 to 2201
+_SAMPLE = 1_000  # filled cells, by which a column is judged
 _SERIAL = re.compile(r"\d{5,6}(?:[.,]\d+)?")
 _IN_FIGURES = r"\b\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
 _DATED = _IN_FIGURES + r"|\d[-\s.]*\p{L}{3,9}[-\s.,]*\d\d|^\p{L}{3,9}\.? \d"
@@ -54,7 +55,7 @@ def as_text(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.String:
         return cells
     if isinstance(cells.dtype, pl.Datetime):
-        return cells.dt.to_string("%Y-%m-%d %H:%M:%S")
+        return cells.dt.to_string("%Y-%m-%d %H:%M:%S" + "%:z" * bool(cells.dtype.time_zone))
     if not (cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration)):
         return cells.cast(pl.String)
     return pl.Series(cells.name, [item_text(item) for item in cells.to_list()], pl.String)
@@ -66,6 +67,19 @@ def distinct(cells: pl.Series) -> tuple[list[str], Ints]:
     texts = ["", *(text for text in cells.unique(maintain_order=True).to_list() if text)]
     codes = cells.cast(pl.Enum(texts)).to_physical().to_numpy().astype(np.intp)
     return [text.strip(SPACES) for text in texts], codes
+
+
+def first_texts(table: Table, columns: Iterable[str]) -> dict[str, list[str]]:
+    """The different texts among each column's first filled cells. It reads no more of the table than that."""
+    found: dict[str, list[str]] = {name: [] for name in columns}
+    for chunk in table.chunks() if found else ():
+        for name, texts in found.items():
+            if len(texts) < _SAMPLE:
+                texts += as_text(chunk.frame[name].drop_nulls().head(_SAMPLE - len(texts))).to_list()
+        if all(len(texts) == _SAMPLE for texts in found.values()):
+            break
+    trimmed = {name: dict.fromkeys(text.strip(SPACES) for text in texts) for name, texts in found.items()}
+    return {name: [t for t in texts if t and not re.match(ABSENT, t)] for name, texts in trimmed.items()}
 
 
 def each_distinct(cells: pl.Series, read: Callable[[str], Any]) -> tuple[list[Any], Ints, Parsed]:
@@ -104,8 +118,18 @@ class Cells:
     def __init__(self, table: Table, columns: Iterable[str]) -> None:
         self.table, self.columns = table, list(columns)
 
-    def numbers(self, cells: pl.Series, percent: bool = True, name: str = "", small: bool = False) -> Parsed:
-        """`name` is what messages call the column. In a `small` one no mark can stand between thousands."""
+    def numbers(
+        self,
+        cells: pl.Series,
+        percent: bool = True,
+        name: str = "",
+        small: bool = False,
+        amount: bool = False,
+    ) -> Parsed:
+        """`name` is what messages call the column.
+
+        In a `small` one no mark can stand between thousands. An `amount` may be written as 250k or 10m.
+        """
         name = name or cells.name
         if cells.dtype == pl.Float32 or cells.dtype.is_decimal() or not cells.dtype.is_numeric():
             cells, stored = as_text(cells), cells.dtype.is_numeric()
@@ -120,11 +144,18 @@ class Cells:
         if doubtful and (two_way := cells.str.contains(TWO_WAY).fill_null(False) & ~odd).any():
             odd |= two_way & (self._decimal(cells.name, ".") != ".")
         if odd.any():
-            self._read_odd(cells, np.flatnonzero(odd.to_numpy()), parsed, name, percent, small)
+            self._read_odd(cells, np.flatnonzero(odd.to_numpy()), parsed, name, percent, small, amount)
         return parsed
 
     def _read_odd(
-        self, cells: pl.Series, rows: Ints, parsed: Parsed, name: str, percent: bool, small: bool
+        self,
+        cells: pl.Series,
+        rows: Ints,
+        parsed: Parsed,
+        name: str,
+        percent: bool,
+        small: bool,
+        amount: bool,
     ) -> None:
         odd = cells.gather(rows).str.strip_chars(SPACES)
         texts = odd.unique()
@@ -138,7 +169,11 @@ class Cells:
             if marked.any() and (decimal := mark if small else self._decimal(cells.name, mark)):
                 values[marked], unsure[marked] = (point if decimal == "." else comma)[marked], False
         empty, absent = both["empty"].to_numpy(), both["absent"].to_numpy()
-        bad = (np.isnan(values) | (shares & (not percent))) & ~empty & ~absent
+        bad = (
+            (np.isnan(values) | (shares & (not percent)) | (both["scaled"].to_numpy() & (not amount)))
+            & ~empty
+            & ~absent
+        )
         values[bad | unsure] = np.nan
         parsed.values, parsed.given = parsed.values.copy(), parsed.given.copy()
         parsed.values[rows], parsed.given[rows] = values, ~empty & ~absent
@@ -153,7 +188,8 @@ class Cells:
 
         def not_a_number(row: int) -> str:
             rule = "a number, not a percentage" if "%" in cells[row] and not percent else "a number"
-            return f"{name} is {cells[row]!r:.60}, but must be {rule}"
+            why = RECALCULATE if cells[row] == UNCALCULATED else ""
+            return f"{name} is {cells[row]!r:.60}, but must be {rule}{why}"
 
         parsed.fail(rows[unsure & ~bad], ambiguous)
         parsed.fail(rows[bad], not_a_number)
@@ -198,7 +234,7 @@ class Cells:
         """One cell's date. Where a column holds `only_dates`, a number can only be Excel's day number."""
         name, spelling = name or column, self.table.spelling
         if days := serial_days(text):
-            moment: datetime = (np.datetime64(EXCEL_EPOCH, "s") + round(days * 86_400)).item()
+            moment: datetime = (np.datetime64(self.table.epoch, "s") + round(days * 86_400)).item()
             if only_dates or spelling.excel_dates or "dates" in self._orders.get(column, ()):
                 return moment
             raise InputError(

@@ -1,7 +1,8 @@
 """The spellings of one date."""
 
 import re
-from datetime import date, datetime
+from calendar import monthrange
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from fracbarrier._fields.errors import InputError
@@ -25,17 +26,25 @@ _MONTHS = (
 _MONTH_OF = {name: k for k, names in enumerate(_MONTHS, 1) for name in (names[:3], *names.split())}
 _TIME = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d(?::?\d\d)?)?$"
+    r"\s*([a-z]{1,4})?\s*(?:([-+])(\d\d?)(?::?(\d\d))?)?$"
 )
+# Hours ahead of UTC. IST and the like are left out, since several zones share them.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 _FIGURES = re.compile(r"(\d{1,4}) ?([-/.]|(?<! ) ) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})\s*[年년]\s*(\d\d?)\s*[月월]\s*(\d\d?)\s*[日일]")
+_PERIODS = (
+    re.compile(r"(?P<year>\d{4})(?:[-/ ]|(?=[qm]|\d\d$))(?P<part>m?\d\d?|q\d|[^\W\d]{3,9})"),
+    re.compile(r"(?P<part>\d\d?|q\d)[-/ ](?P<year>\d{4})"),
+    re.compile(r"(?P<part>[^\W\d]{3,9})\.?[-/ ,']+(?P<year>\d{4}|\d\d)"),
+)
 
 
 def readings(text: str) -> dict[str, datetime]:
     """The moments that a text can mean, by the order of its parts. One that shows its order has the key "".
 
-    A time of day is kept as written, and its zone is ignored.
+    A time of day is kept as written, and `utc_offset` gives its zone.
     """
     return _readings(text) if len(text) <= 60 else {}
 
@@ -55,6 +64,26 @@ def _readings(text: str) -> dict[str, datetime]:
             except ValueError:
                 continue
     return found
+
+
+def utc_offset(text: str) -> timedelta | None:
+    """How far ahead of UTC the time in a text is, if it says."""
+    time = _TIME.search(" ".join(text[:60].lower().split()))
+    if time and time[6]:
+        return int(time[6] + "1") * timedelta(hours=int(time[7]), minutes=int(time[8] or 0))
+    return timedelta(hours=_ZONES[time[5]]) if time and time[5] in _ZONES else None
+
+
+def period_end(text: str) -> date | None:
+    """The last day of a month or a quarter such as 2020-01, 01/2020, Jan 2020, Jan-20, 202001 or 2020Q1."""
+    text = text[:30].strip().lower()
+    if not (found := next(filter(None, (each.fullmatch(text) for each in _PERIODS)), None)):
+        return None
+    year, part = int(found["year"]), found["part"].strip("m")
+    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    month = _MONTH_OF.get(found["part"]) or (3 * int(part[1]) if re.fullmatch(r"q\d", part) else 0)
+    month = int(part) if part.isdecimal() else month
+    return date(year, month, monthrange(year, month)[1]) if year in _YEARS and 1 <= month <= 12 else None
 
 
 def _parts(text: str) -> dict[str, tuple[str, str, str]]:

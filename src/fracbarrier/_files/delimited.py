@@ -16,7 +16,7 @@ from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._files import limits
 from fracbarrier._files.source import Source
 from fracbarrier._files.spelling import Spelling
-from fracbarrier._files.table import SPACES, Chunk, Known, Table, header_score, no_header, unique_names
+from fracbarrier._files.table import SPACES, Chunk, Known, NoHeaderError, Table, header_score, unique_names
 from fracbarrier._numerics.types import Ints
 
 # Text that a spreadsheet would run. It is written after one more apostrophe, which the reader removes.
@@ -49,12 +49,15 @@ def read_delimited(source: Source, known: Known, spelling: Spelling) -> Table:
                 if (score := header_score(cells[: limits.COLUMNS], known)) > best:
                     best, at, separator = score, k, candidate
     if not best:
-        raise no_header(source.name)
+        raise NoHeaderError(
+            source.name, (_record([line], each)[0] for line in lines[:10] for each in _SEPARATORS)
+        )
     cells, length = _record(lines[at:], separator)
     limits.check_columns(source.name, len(cells))
     header = _trimmed(pl.DataFrame({"name": cells}))["name"].fill_null("").to_list()
     start = top + sum(len(line.encode()) for line in lines[: at + length])
-    body = _Body(source, separator, unique_names(header), start, at + length + 1)
+    named = max(k + 1 for k, name in enumerate(header) if name)
+    body = _Body(source, separator, unique_names(header), start, at + length + 1, named)
     return Table(
         source.name,
         header,
@@ -95,13 +98,14 @@ def _trimmed(frame: pl.DataFrame, escapes: bool = True) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class _Body:
-    """The rows below the header, which start at byte `start`, on `line`."""
+    """The rows below the header, from byte `start` and `line`. Its last name is in column `named`."""
 
     source: Source
     separator: str
     columns: list[str]
     start: int
     line: int
+    named: int
 
     def chunks(self) -> Iterator[Chunk]:
         line = self.line
@@ -142,11 +146,29 @@ class _Body:
             return None
         if frame.shape != (ends.size, len(self.columns)):
             return None
-        frame.columns = self.columns
+        frame.columns, faults = self.columns, []
+        if frame[:, self.named - 1].null_count():  # Polars gives nulls for the cells that a row lacks
+            marks = data[:size] == ord(self.separator)
+            if quotes.size or np.count_nonzero(marks) != ends.size * (len(self.columns) - 1):
+                places = np.flatnonzero(marks)
+                places = places[np.searchsorted(quotes, places) % 2 == 0]
+                faults = self._short(np.diff(np.searchsorted(places, ends), prepend=0) + 1)
         if not block.isascii() or any(mark in block for mark in b" \t\"'"):
             frame = _trimmed(frame, b"'" in block)
         file.seek(start + size)
-        return Chunk(frame, line + np.concatenate([[0], last_lines[:-1] + 1])), line + int(last_lines[-1]) + 1
+        return Chunk(frame, line + np.append(0, last_lines[:-1] + 1), faults), line + int(last_lines[-1]) + 1
+
+    def _short(self, cells: Ints) -> list[Diagnostic]:
+        """A warning on the rows that end before the header does, given each row's number of cells."""
+
+        def text(row: int) -> str:
+            return (
+                f"the row has {cells[row]} cells, but the header has {self.named}, so "
+                f"{self.columns[cells[row]]:.60} "
+                "and any later columns are taken as empty. If it was not cut short, add the separators"
+            )
+
+        return [Diagnostic.where(cells < self.named, text, "warning")] if (cells < self.named).any() else []
 
     def _well_quoted(self, data: Ints, quotes: Ints) -> bool:
         edges = [ord(self.separator), _NEWLINE, _QUOTE]
@@ -217,4 +239,5 @@ class _Body:
             [pl.Series(name, cells, pl.String) for name, cells in zip(self.columns, columns, strict=True)]
         )
         faults = [Diagnostic("error", np.array(list(extra)), texts.__getitem__)] if extra else []
+        faults += self._short(np.array([len(row) for row in rows], np.int64))
         return Chunk(_trimmed(frame), np.array(starts, np.int64), faults)

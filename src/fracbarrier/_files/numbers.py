@@ -4,6 +4,7 @@ import re
 
 import polars as pl
 
+from fracbarrier._fields.currencies import CURRENCIES
 from fracbarrier._fields.errors import InputError
 from fracbarrier._files.spelling import DECIMALS
 from fracbarrier._files.table import SPACES
@@ -14,12 +15,13 @@ ABSENT = r"(?i)^(na|n/a|n\.a\.|null|none|<na>|nat|-+|–|—)$"
 
 _PLAIN = re.compile(r"[-+]?[0-9]+(?:\.[0-9]*)?%?")
 _WIDE = dict(zip("−–－＋．，０１２３４５６７８９", "---+.,0123456789", strict=True))
-_CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|KRW|BRL|MXN|ZAR"
+_CODES = "|".join(sorted(CURRENCIES))
 _MONEY = rf"(?:(?:US|[ACRS]|AU|CA|HK|NZ)?\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.)"
+_SCALES = {"k": 3, "m": 6, "mm": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9}  # powers of ten, as in 250k and 10m
 _SHAPE = (
     rf"^(?<open>\()?\s*(?<before>[-+])?\s*(?:{_MONEY}\s*(?<inner>[-+(])?\s*)?"
     r"(?<digits>[0-9.,](?:[0-9.,'’\s]*[0-9.,])?)(?<power>[eE][-+]?[0-9]+)?"
-    rf"\s*(?<percent>[%％])?\s*{_MONEY}?\s*(?<after>[-)])?$"
+    rf"\s*(?:(?<percent>[%％])|(?<scale>(?i:{'|'.join(_SCALES)})))?\s*{_MONEY}?\s*(?<after>[-)])?$"
 )
 
 
@@ -34,7 +36,7 @@ def _written_with(decimal: str, group: str) -> str:
 def both_readings(cells: pl.Series) -> pl.DataFrame:
     """Each text's value with a decimal `point` and with a decimal `comma`, null where it has none.
 
-    Also its bare `digits` with their marks, and whether it is a `percent`.
+    Also its bare `digits` with their marks, whether it is a `percent`, and whether it is `scaled`, as 10m is.
     """
     text = cells.str.strip_chars(SPACES).str.replace_many(_WIDE).str.replace(r"^'|^=\"(.*)\"$", "$1")
     parts = text.str.extract_groups(_SHAPE).struct.unnest()
@@ -43,6 +45,8 @@ def both_readings(cells: pl.Series) -> pl.DataFrame:
     percent, digits = pl.col("percent").is_not_null(), pl.col("digits")
     # A percentage moves the exponent, so that 4.1% has the very bits of 0.041.
     power = pl.col("power").fill_null("e0").str.slice(1).cast(pl.Int64, strict=False) - 2 * percent.cast(int)
+    scale = pl.col("scale").str.to_lowercase().replace_strict(_SCALES, default=0, return_dtype=pl.Int64)
+    power += scale.fill_null(0)
 
     def value(decimal: str, other: str) -> pl.Expr:
         group = other + r"'’\s"
@@ -50,7 +54,9 @@ def both_readings(cells: pl.Series) -> pl.DataFrame:
         number = pl.concat_str(sign, bare, pl.lit("e"), power).cast(pl.Float64, strict=False)
         return pl.when(digits.str.contains(_written_with(decimal, group))).then(number)
 
-    return parts.select(digits, percent, point=value(".", ","), comma=value(",", "."))
+    return parts.select(
+        digits, percent, point=value(".", ","), comma=value(",", "."), scaled=pl.col("scale").is_not_null()
+    )
 
 
 def marks_shown(cells: pl.Series) -> set[str]:
@@ -71,11 +77,15 @@ def marks_shown(cells: pl.Series) -> set[str]:
     return shown
 
 
-def one_number(text: str, small: bool = True, decimal: str | None = None, name: str = "") -> float | None:
-    """A number on its own, or None. In a `small` one no mark can stand between thousands."""
+def one_number(
+    text: str, small: bool = True, decimal: str | None = None, name: str = "", amount: bool = False
+) -> float | None:
+    """A number on its own, or None. A `small` one has no thousands, and an `amount` may be 10m."""
     if _PLAIN.fullmatch(text):
         return float(text[:-1] + "e-2" if text.endswith("%") else text)
-    digits, _, point, comma = both_readings(pl.Series([text], dtype=pl.String)).row(0)
+    digits, _, point, comma, scaled = both_readings(pl.Series([text], dtype=pl.String)).row(0)
+    if scaled and not amount:
+        return None
     if point is None or comma is None or point == comma:
         return comma if point is None else point  # type: ignore[no-any-return]
     mark = "," if "," in digits else "."

@@ -101,6 +101,12 @@ class Source:
         source.notices += notices
         return source
 
+    def shared_encoding(self, encoding: str | None) -> str | None:
+        """A code page that was named for all of a run's files, unless this one is plainly UTF-8."""
+        return (
+            None if encoding is None or (b"\0" not in self.head() and self._legacy() == "utf-8") else encoding
+        )
+
     def _is_clean(self) -> bool:
         decoder, tail = codecs.getincrementaldecoder("utf-8")(), b""
         try:

@@ -9,36 +9,44 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.trades import failed_rows
 from fracbarrier._files import limits
+from fracbarrier._files.dates import EXCEL_EPOCH
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._numerics.types import Ints
 
+UNCALCULATED = "#NOT CALCULATED"  # stands for a formula whose result was not saved
+RECALCULATE = (
+    ". It is a formula without a saved result, and the workbook asks for recalculation on load. "
+    "Open it in a spreadsheet and save it"
+)
 Known = Callable[[str], bool]
 SPACES = " \t\r\n\xa0\u2009\u202f\u200b\u3000\ufeff"
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some rows, the line on which each starts, and the rows that could not be read in full."""
+    """Some rows, the line on which each starts, and what is wrong or doubtful about single rows."""
 
     frame: pl.DataFrame
     lines: Ints
     faults: list[Diagnostic] = field(default_factory=list)
 
-    def without_empty_rows(self) -> "Chunk":
-        empty = np.arange(self.frame.height)
-        for column in self.frame:
-            if empty.size:
-                cells = column if empty.size == column.len() else column.gather(empty)
-                empty = empty[is_blank(cells).to_numpy()]
-        if not empty.size:
+    def without(self, rows: Ints) -> "Chunk":
+        if not rows.size:
             return self
         keep = np.ones(self.frame.height, bool)
-        keep[empty] = False
-        for fault in self.faults:
-            keep[fault.rows] = True
-        places = np.cumsum(keep) - 1
-        return Chunk(self.frame.filter(keep), self.lines[keep], [f.within(places) for f in self.faults])
+        keep[rows] = False
+        faults = [fault.only(keep[fault.rows]).within(np.cumsum(keep) - 1) for fault in self.faults]
+        return Chunk(self.frame.filter(keep), self.lines[keep], [f for f in faults if f.rows.size])
+
+    def rows_where(self, test: Callable[[pl.Series], pl.Series]) -> Ints:
+        """The rows without an error in which every cell passes a test."""
+        rows: Ints = np.arange(self.frame.height)
+        for column in self.frame:
+            if rows.size:
+                rows = rows[test(column if rows.size == column.len() else column.gather(rows)).to_numpy()]
+        return rows[~failed_rows(self.faults, self.frame.height)[rows]]
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,7 @@ class Table:
     spelling: Spelling = field(default_factory=Spelling)
     separator: str = ""
     commas: bool = True
+    epoch: date = EXCEL_EPOCH  # from which a number counts days
     preamble: list[list[str]] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
@@ -84,6 +93,15 @@ class Table:
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
 
+    def doubts(self, chunk: Chunk) -> list[str]:
+        """A chunk's warnings, each said once, for a reader whose rows have no status of their own."""
+        return [
+            f"{self.place(chunk.lines[each.rows[0]])}: {each.message(0)}"
+            + f" ({each.rows.size - 1:,} more like it)" * (each.rows.size > 1)
+            for each in chunk.faults
+            if each.level == "warning"
+        ][:1]
+
     def whole(self) -> Chunk:
         chunks, faults, first = list(self.chunks()), [], 0
         for chunk in chunks:
@@ -93,15 +111,23 @@ class Table:
         return Chunk(frame, np.concatenate([chunk.lines for chunk in chunks]), faults)
 
     def tidied(self) -> "Table":
-        """The table without empty rows, and without the columns that have neither a name nor a value."""
+        """The table without empty rows, repeats of its header, and empty columns that have no name."""
         unused = {name for name, written in zip(self.columns, self.header, strict=True) if not written}
         for chunk in self.chunks() if unused else ():
             unused = {name for name in unused if is_blank(chunk.frame[name]).all()}
         kept = [k for k, name in enumerate(self.columns) if name not in unused]
 
+        def is_header(cells: pl.Series) -> pl.Series:
+            written = self.header[self.columns.index(cells.name)]
+            if cells.dtype != pl.String or not written:
+                return cells.is_null() & (not written)
+            return cells.eq_missing(written)
+
         def chunks() -> Iterator[Chunk]:
             for chunk in self.chunks():
-                yield replace(chunk, frame=chunk.frame.drop(unused)).without_empty_rows()
+                chunk = replace(chunk, frame=chunk.frame.drop(unused))
+                chunk = chunk.without(chunk.rows_where(is_blank))
+                yield chunk.without(chunk.rows_where(is_header))
 
         header, columns = [self.header[k] for k in kept], [self.columns[k] for k in kept]
         return replace(self, header=header, columns=columns, chunks=chunks)
@@ -135,11 +161,18 @@ def header_score(cells: Iterable[str], known: Known) -> int:
     return sum(map(known, names))
 
 
-def no_header(name: str) -> InputError:
-    return InputError(
-        f"{name} has no header: none of its first {limits.TITLE_ROWS} rows names a known column. "
-        "Put the columns' names above the data"
-    )
+class NoHeaderError(InputError):
+    """No row names a known column. `rows` are the first ones of the file."""
+
+    def __init__(self, name: str, rows: Iterable[Sequence[Any]] = ()) -> None:
+        seen = max(([str(c) for c in row if c] for row in rows), key=len, default=[])
+        super().__init__(
+            f"{name} has no header: none of its first {limits.TITLE_ROWS} rows names a known column. "
+            f"The columns seen are {', '.join(seen):.300}. Put the columns' names above the data"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
 
 
 def number_text(number: float) -> str:

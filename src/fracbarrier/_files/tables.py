@@ -18,13 +18,18 @@ _FOREIGN = {
 _JSON = re.compile(r'\[\s*[\[{\]]|\{\s*["}]')
 
 
-def open_table(path: str | os.PathLike[str], known: Known, spelling: Spelling | None = None) -> Table:
-    """The table in a file, or on standard input for `-`. `known` says whether a cell names a column."""
+def open_table(
+    path: str | os.PathLike[str], known: Known, spelling: Spelling | None = None, aside: bool = False
+) -> Table:
+    """The table in a file, or on standard input for `-`. `known` says whether a cell names a column.
+
+    A file `aside` from the command's own takes its code page only if it is not plainly UTF-8.
+    """
     spelling = spelling or Spelling()
-    return table_in(*identify(path, spelling), known, spelling)
+    return table_in(*identify(path, spelling, aside), known, spelling)
 
 
-def identify(path: str | os.PathLike[str], spelling: Spelling) -> tuple[Source, str]:
+def identify(path: str | os.PathLike[str], spelling: Spelling, aside: bool = False) -> tuple[Source, str]:
     """A file, as UTF-8 if it is text, and its format."""
     source = Source.open(path)
     head = source.head()
@@ -35,8 +40,10 @@ def identify(path: str | os.PathLike[str], spelling: Spelling) -> tuple[Source, 
         return source, "xlsx"
     if head.startswith(b"PAR1"):
         return source, "parquet"
-    source = source.as_utf8(spelling.encoding)
+    source = source.as_utf8(source.shared_encoding(spelling.encoding) if aside else spelling.encoding)
     start = source.head().decode(errors="ignore").lstrip("\ufeff \t\r\n")
+    if start.startswith("<") and re.search(r"<(\w+:)?FpML\b|fpmlVersion|www\.fpml\.org", start):
+        raise InputError(f"{source.name} is FpML, which is not read. Give a table, or an ORE portfolio")
     return source, "json" if _JSON.match(start) else "xml" if re.match(r"<[?!\w]", start) else "csv"
 
 

@@ -21,9 +21,12 @@ _LONG_KEY = re.compile(rf"(?<![\w.-])(?:[\w-]++[ \t]*+\.[ \t]*+){{{limits.DEPTH}
 _PERCENT = re.compile(rf"{_TOKEN.pattern}|(?<![\w.+-])([-+]?[\d.]++ ?%)")
 
 
-def read_toml(path: str | os.PathLike[str], notices: list[str] | None = None) -> dict[str, Any]:
+def read_toml(
+    path: str | os.PathLike[str], notices: list[str] | None = None, encoding: str | None = None
+) -> dict[str, Any]:
     """A document. A bare percentage, which TOML lacks, is taken as text."""
-    source = Source.open(path, limits.TOML_BYTES).as_utf8()
+    source = Source.open(path, limits.TOML_BYTES)
+    source = source.as_utf8(source.shared_encoding(encoding))
     text = source.text().replace("\xa0", " ")
     if notices is not None:
         notices += source.notices

@@ -23,22 +23,23 @@ from fracbarrier._files.source import Source
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import (
     SPACES,
+    UNCALCULATED,
     Chunk,
     Known,
+    NoHeaderError,
     Table,
     header_score,
     item_text,
-    no_header,
     series_of,
 )
 from fracbarrier._files.xml import End, Scanner, Start
 
 Grid = dict[int, dict[int, Any]]  # the values by row and column, both from 1
 
-_DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
-_PERCENT_FORMATS = {9, 10}
+_DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59), *range(71, 82)}
+_PERCENT_FORMATS = {9, 10, 67, 68}
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General', re.IGNORECASE)
-_DATE_CODE = re.compile(r"[^#0]*[dmyh][^#0]*0*", re.IGNORECASE)
+_DATE_CODE = re.compile(r"[^#0]*[dmyhวดป][^#0]*(?:0+[^#0]*)?", re.IGNORECASE)  # zeros are parts of a second
 _ESCAPE = re.compile(r"_x((?![dD][89a-fA-F])[0-9a-fA-F]{4})_")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError)
 _MOST_SHEETS = 1_000
@@ -68,14 +69,24 @@ class _Workbook:
         limit = min(limits.UNZIPPED_BYTES, max(32 * limits.MB, limits.UNZIPPED_RATIO * source.size))
         limits.enforce(f"{self.name}, unzipped,", "bytes", size, limit, "Save the table as CSV")
         self.entries = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-        if "xl/workbook.xml" not in self.entries:
+        book = "xl/workbook.xml"
+        if "_rels/.rels" in self.entries:  # the package says where its main part is
+            for link in self._elements("_rels/.rels", "Relationship")["Relationship"]:
+                if link["Type"].endswith("/officeDocument"):
+                    book = posixpath.normpath(link["Target"]).lstrip("/")
+        folder, file = posixpath.split(book)
+        if book.lower() not in self.entries or not file.lower().endswith(".xml") or folder in ("word", "ppt"):
             raise InputError(
                 f"{self.name} is a zip archive, but not an xlsx workbook. Save it as .xlsx or CSV"
             )
-        links = self._elements("xl/_rels/workbook.xml.rels", "Relationship")["Relationship"]
-        parts = {link["Id"]: posixpath.normpath(posixpath.join("/xl", link["Target"]))[1:] for link in links}
+        links = self._elements(posixpath.join(folder, "_rels", f"{file}.rels"), "Relationship")[
+            "Relationship"
+        ]
+        parts = {
+            link["Id"]: posixpath.normpath(posixpath.join("/", folder, link["Target"]))[1:] for link in links
+        }
         kinds = {link["Type"].rpartition("/")[2]: parts[link["Id"]] for link in links}
-        top = self._elements("xl/workbook.xml", "sheet", "workbookPr")
+        top = self._elements(book, "sheet", "workbookPr", "calcPr")
         limits.enforce(self.name, "sheets", len(top["sheet"]), _MOST_SHEETS, "Save the table on its own")
         self.sheets = {
             sheet["name"]: parts[value]
@@ -85,6 +96,8 @@ class _Workbook:
         }
         self.visible = [sheet["name"] for sheet in top["sheet"] if sheet.get("state", "visible") == "visible"]
         mac = any(settings.get("date1904") in ("1", "true") for settings in top["workbookPr"])
+        self.stale = any(settings.get("fullCalcOnLoad") in ("1", "true") for settings in top["calcPr"])
+        self.saved_results = 0  # of formulas, that were read from a workbook which asks for recalculation
         self.epoch = datetime(1904, 1, 1) if mac else datetime(1899, 12, 30)
         self.styles = self._styles(kinds["styles"]) if "styles" in kinds else {}
         self.strings = self._strings(kinds["sharedStrings"]) if "sharedStrings" in kinds else []
@@ -113,7 +126,7 @@ class _Workbook:
         found = self._elements(part, "numFmt", "xf")
         kinds = dict.fromkeys(_DATE_FORMATS, "date") | dict.fromkeys(_PERCENT_FORMATS, "percent")
         for each in reversed(found["numFmt"]):  # those of conditional formats come last, and do not count
-            code = _LITERALS.sub("", each.get("formatCode", "")[:255])
+            code = _LITERALS.sub("", each.get("formatCode", "")[:255]).partition(";")[0]
             kinds[int(each["numFmtId"])] = "date" if _DATE_CODE.fullmatch(code) else "percent" * ("%" in code)
         return {str(k): kinds.get(int(style.get("numFmtId", 0)), "") for k, style in enumerate(found["xf"])}
 
@@ -140,14 +153,15 @@ class _Workbook:
         """A sheet's values, or at least its first rows. A formula gives the result that was saved with it."""
         grid: Grid = {}
         cell: dict[str, str] = {}
-        runs: list[str] = []
+        runs: list[str] = []  # of an inline text, which a cell may have beside its stored value
+        stored = ""
         row = column = cells = characters = 0
         formula = False
 
         def start(tag: str, attributes: dict[str, str]) -> None:
-            nonlocal row, column, cell, formula, cells
+            nonlocal row, column, cell, formula, cells, stored
             if tag == "c":
-                cell, formula, cells = attributes, False, cells + 1
+                cell, formula, cells, stored = attributes, False, cells + 1, ""
                 column = _column(cell["r"].rstrip("0123456789")) if "r" in cell else column + 1
                 runs.clear()
             elif tag == "row":
@@ -157,11 +171,14 @@ class _Workbook:
                 limits.enforce(self.name, "cells", cells, limits.DOCUMENT_CELLS, "Save it as CSV")
 
         def end(tag: str, text: str) -> None:
-            nonlocal formula, characters
-            if tag == "v" or tag == "t":
+            nonlocal formula, characters, stored
+            if tag == "v":
+                stored = text
+            elif tag == "t":
                 runs.append(text)
             elif tag == "c":
-                value = self._value(cell, "".join(runs), formula)
+                inline = runs and (cell.get("t") == "inlineStr" or not stored)
+                value = self._value(cell, "".join(runs) if inline else stored, formula)
                 if value is not None:
                     grid.setdefault(row, {})[column] = value
                     characters += len(value) if type(value) is str else 0
@@ -182,7 +199,11 @@ class _Workbook:
     def _value(self, cell: dict[str, str], text: str, formula: bool) -> Any:
         kind = cell.get("t", "n")
         if not text:
-            return "#NOT CALCULATED" if formula and kind != "str" else None
+            return UNCALCULATED if formula and (kind != "str" or self.stale) else None
+        if formula and self.stale:  # a library that cannot calculate writes 0 unless it is told the result
+            if text in ("0", "0.0"):
+                return UNCALCULATED
+            self.saved_results += 1
         if kind == "s":
             return self.strings[int(text)] or None
         if kind != "n":
@@ -222,7 +243,7 @@ class _Workbook:
         grid = self._grid(self._choose(known, spelling.sheet, notices))
         score, top = self._header(grid, known)
         if not score:
-            raise no_header(self.name)
+            raise NoHeaderError(self.name, ([*grid[row].values()] for row in sorted(grid)[:10]))
         lines = sorted(row for row in grid if row > top)
         used = sorted(set(grid[top]).union(*(grid[row] for row in lines)))
         limits.check_columns(self.name, len(used))
@@ -237,8 +258,13 @@ class _Workbook:
                 values = [show(value) if type(value) is _Share else value for value in values]
             frame[str(column)] = series_of(self.name, values)
         titles = [[item_text(v) or "" for v in grid[row].values()] for row in sorted(grid) if row < top]
+        if self.saved_results:
+            notices.append(
+                f"{self.name} asks for recalculation on load. Its formulas' saved results were used"
+            )
         whole = Chunk(pl.DataFrame(frame), np.array(lines, np.int64))
-        return Table.of(self.name, whole, header, spelling=spelling, preamble=titles, notices=notices)
+        details = {"spelling": spelling, "preamble": titles, "notices": notices, "epoch": self.epoch.date()}
+        return Table.of(self.name, whole, header, **details)
 
 
 def _as_percent(share: float) -> str:

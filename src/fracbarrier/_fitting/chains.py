@@ -2,7 +2,9 @@
 
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +12,29 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.market_file import MarketFile
-from fracbarrier._fields.catalogue import CALL, FIELDS, MOST_YEARS, STANDARD, Type
+from fracbarrier._books.reading import Reading
+from fracbarrier._fields.catalogue import CALL, FIELDS, IN_POINTS, MOST_YEARS, STANDARD, Type
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.kinds import Choice, Number, squeeze, tenor_years
 from fracbarrier._fields.trades import failed_rows
 from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, each_distinct
-from fracbarrier._files.spelling import Spelling
+from fracbarrier._files.dates import readings
+from fracbarrier._files.table import NoHeaderError
 from fracbarrier._files.tables import open_table
 from fracbarrier._fitting.markets import fields_for
 from fracbarrier._fitting.parity import curve_through
 from fracbarrier._fitting.quotes import MOST_VOL, Quotes
-from fracbarrier._fitting.vendors import is_known, layout_of
-from fracbarrier._market.dates import DAY_COUNT, calendar_named, year_fraction
+from fracbarrier._fitting.session import CLOSE, OPEN, days_gained, hour_of
+from fracbarrier._fitting.vendors import SPELLINGS, is_known, layout_of
+from fracbarrier._market.dates import DAY_COUNT, calendar_named, is_business_day, year_fraction
 from fracbarrier._numerics.types import Floats, Mask
 
 _NUMBERS: dict[str, Any] = {
     **{name: FIELDS[name] for name in ("strike", "spot", "rate", "dividend_yield", "age")},
     **{name: Number(name, "", low=-1e100, high=1e100) for name in ("bid", "ask", "price")},
-    "implied_vol": Number("implied_vol", "", low=0.0, high=MOST_VOL, unit="fraction"),
+    "implied_vol": Number(
+        "implied_vol", "", low=0.0, high=MOST_VOL, unit="fraction", doubtful_from=IN_POINTS
+    ),
 }
 _DATES = ("expiry", "valuation_date", "traded")
 _SHOWN = 3  # unreadable rows that are named
@@ -48,13 +55,29 @@ class Chain:
 class _Columns:
     """The chain's columns by our names, one element a quote, and the faults met in reading them."""
 
-    def __init__(self, path: Path, spelling: Spelling) -> None:
-        self.table = open_table(path, is_known, spelling)
+    def __init__(self, path: Path, reading: Reading, expiry: str | None) -> None:
+        try:
+            table = open_table(path, reading.knows(is_known), reading.spelling)
+        except NoHeaderError as problem:
+            raise InputError(f'{problem}, or say which is which, as in --rename "Our Name=strike"') from None
+        names = {
+            c: SPELLINGS.get(name, "x").split()[0] for c, name in reading.renamed(table, SPELLINGS).items()
+        }
+        self.table = replace(
+            table, header=[names.get(*each) for each in zip(table.columns, table.header, strict=True)]
+        )
         chunk = self.table.whole()
         layout = layout_of(self.table, chunk.frame)
+        for side in layout.sides if expiry else ():
+            if "expiry" in side:
+                raise InputError(f"--expiry is given, but {table.name} has its own expiries. Remove the flag")
+            side["expiry"] = pl.Series("--expiry", [expiry] * chunk.frame.height, pl.String)
+        self.bare: dict[str, Mask] = {}  # the numbers that were typed without a per cent sign
+        self.stamp, self.notes = layout.stamp, [*table.notices, *table.doubts(chunk)]
         self.sides, self.title, self._height = layout.sides, layout.title, chunk.frame.height
+        errors = [fault for fault in chunk.faults if fault.level == "error"]
         self.lines = np.tile(chunk.lines, len(self.sides))
-        self.faults = [self._moved(fault, k) for k in range(len(self.sides)) for fault in chunk.faults]
+        self.faults = [self._moved(fault, k) for k in range(len(self.sides)) for fault in errors]
         read = {side[name].name for side in self.sides for name in (*_NUMBERS, *_DATES) if name in side}
         self.cells = Cells(self.table, read & set(self.table.columns))
 
@@ -77,9 +100,12 @@ class _Columns:
             return np.full(self.lines.size, np.nan)
         field = _NUMBERS[name]
         share = field.unit == "fraction"
-        values: Floats = self._joined(
-            [self.cells.numbers(side[name], share, name, share) for side in self.sides]
-        )
+        parts = [self.cells.numbers(side[name], share, name, share) for side in self.sides]
+        for side, part in zip(self.sides, parts, strict=True):
+            if share and "%" in side[name].name:
+                part.values, part.percent = np.where(part.percent, part.values, part.values / 100), part.given
+        values: Floats = self._joined(parts)
+        self.bare[name] = ~np.concatenate([part.percent for part in parts])
         self.fail(~np.isnan(values) & ~field.holds(values), lambda row: field.complaint(values[row]))
         return values
 
@@ -134,6 +160,33 @@ class _Columns:
             )
         return kinds[0].item() if kinds.size else None
 
+    def remark(self, where: Mask, text: Callable[[int], str]) -> None:
+        """One note for all the marked quotes."""
+        if where.any():
+            more = f" ({where.sum() - 1:,} more like it)" * bool(where.sum() > 1)
+            row = int(where.argmax())
+            self.notes.append(f"{self.table.place(self.lines[row])}: {text(row)}{more}")
+
+    def check_symbols(self, among: Mask, terms: dict[str, Any]) -> None:
+        """Say where a column and the contract's symbol give different terms."""
+        kinds: dict[str, Callable[[str], Any]] = {"right": "CP".index, "strike": float, "expiry": _day}
+        for name, used in terms.items():
+            texts, which = np.unique(self.words(f"symbol's {name}"), return_inverse=True)
+            if (texts != "").any():
+                told = np.array([kinds[name](text) if text else None for text in texts.tolist()], used.dtype)[
+                    which
+                ]
+                self.remark(
+                    among & (told == told) & (used == used) & (told != used),
+                    partial(self._conflict, name),
+                )
+
+    def _conflict(self, name: str, row: int) -> str:
+        own, symbol, told = (self.words(key)[row] for key in (name, "symbol", f"symbol's {name}"))
+        return (
+            f"{name} is {own}, but the symbol {symbol} says {told}. The column is used: correct or remove it"
+        )
+
     def complaints(self, among: Mask) -> list[str]:
         """The first faults, one a line."""
         first: dict[int, tuple[Diagnostic, int]] = {}
@@ -146,10 +199,19 @@ class _Columns:
         ]
 
 
-def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: str | None = None) -> Chain:
-    """The vanilla quotes on one underlying. Rows that cannot be read are counted, and the first are named."""
-    columns, flags = _Columns(path, spelling), market.settings
-    name, notes = columns.table.name, list(columns.table.notices)
+def _day(text: str) -> Any:
+    return readings(text).get("")
+
+
+def read_chain(
+    path: Path, reading: Reading, market: MarketFile, underlying: str | None = None, expiry: str | None = None
+) -> Chain:
+    """The vanilla quotes on one underlying. Rows that cannot be read are counted, and the first are named.
+
+    `expiry` serves a file that has one and does not say it.
+    """
+    columns, flags = _Columns(path, reading, expiry), market.settings
+    name, notes = columns.table.name, columns.notes
     _check_columns(columns)
     number = {key: columns.numbers(key) for key in _NUMBERS if key not in flags}
     right, (years, dates) = columns.codes("right"), columns.expiries()
@@ -168,6 +230,10 @@ def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: s
         count = f"{unread.sum():,} of {(rows | unread).sum():,} quotes cannot be read"
         raise InputError(f"{columns.complaints(unread)[0]} ({count})")
     notes += columns.complaints(unread)
+    columns.check_symbols(rows, {"expiry": dates, "strike": number["strike"], "right": right})
+    vols, volatility = number["implied_vol"], _NUMBERS["implied_vol"]
+    doubtful = rows & ~priced & volatility.doubtful(vols) & columns.bare.get("implied_vol", False)
+    columns.remark(doubtful, lambda row: volatility.doubt(vols[row]))
 
     own = {key: value for key, value in columns.title.items() if key not in flags}
     if own:
@@ -187,6 +253,7 @@ def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: s
             fields["valuation_date"] = _last_traded(columns, notes)
         count = fields.get("day_count", "act/365")
         years[dated] = year_fraction(fields["valuation_date"], dates[dated], count, fields.get("calendar"))
+        years[dated] += _part_of_a_day(columns, fields, dated)
         if years[dated].max() > MOST_YEARS:
             raise InputError(f"{name} has an expiry of {dates[dated].max()}, over {MOST_YEARS:g} years away")
     for key in sorted({"rate", "dividend_yield"} & set(number)):
@@ -207,6 +274,31 @@ def read_chain(path: Path, spelling: Spelling, market: MarketFile, underlying: s
     return Chain(name, underlying, quotes, fields, skipped, notes)
 
 
+def _part_of_a_day(columns: _Columns, fields: dict[str, Any], dated: Mask) -> Floats:
+    """The years to add to the whole days of the `dated` quotes."""
+    today, count = fields["valuation_date"], fields.get("day_count", "act/365")
+    stamps = [columns.stamp, *np.unique(columns.words("valuation_date")[dated]).tolist()]
+    hours = [hour_of(text) for text in stamps if today in {each.date() for each in readings(text).values()}]
+    hour = max((each for each in hours if each is not None), default=None)
+    if (
+        hour is not None
+        and not is_business_day(np.array([today], "datetime64[D]"), fields.get("calendar"))[0]
+    ):
+        hour = None
+    days, early = days_gained(hour, columns.words("root")[dated], count == "bus/252")
+    if hour is not None and hour < CLOSE:
+        clock = f"{int(hour % 24):02}:{round(60 * hour) % 60:02}"
+        start = (
+            f"{clock}, the time of the quotes"
+            if hour >= OPEN
+            else f"the last close, as {clock} is before the open"
+        )
+        columns.notes.append(f"time runs from {start}, to 16:00 on each expiry, in New York")
+    if early.any():
+        columns.notes.append(f"{early.sum():,} quotes are settled at the open, so their time ends at 09:30")
+    return days / {"bus/252": 252, "act/360": 360, "30/360": 360}.get(count, 365)
+
+
 def _check_columns(columns: _Columns) -> None:
     missing = [name for name in ("expiry", "strike") if name not in columns]
     if ("bid" in columns) != ("ask" in columns):
@@ -216,7 +308,9 @@ def _check_columns(columns: _Columns) -> None:
     if missing:
         raise InputError(
             f"{columns.table.name} has no column {' or '.join(missing)}. A chain needs expiry, strike and "
-            "right, with price, or bid and ask, or implied_vol"
+            "right, with price, or bid and ask, or implied_vol. "
+            f"Its columns are {', '.join(columns.table.columns):.200}. "
+            + ("Give --expiry" if missing == ["expiry"] else f'Give --rename "Our Name={missing[0]}"')
         )
     if not columns.lines.size:
         raise InputError(f"{columns.table.name} has a header, but no quotes")

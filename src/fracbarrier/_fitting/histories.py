@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,24 @@ import polars as pl
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.kinds import squeeze, suggestion
 from fracbarrier._fields.trades import failed_rows
-from fracbarrier._files.cells import Cells, Parsed, as_text
+from fracbarrier._files.cells import Cells, Parsed, as_text, distinct
+from fracbarrier._files.dates import period_end, utc_offset
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import open_table
 from fracbarrier._numerics.types import Floats, Ints
 
 # Names without case or punctuation, best first. Stooq and Investing.com translate theirs.
-_DATES = ("date", "datetime", "observationdate", "tradedate", "data", "datum", "fecha", "timestamp", "time")
-_PRICES = (
-    "adjclose", "adjustedclose", "close", "closelast", "closeprice", "closingprice", "price", "last",
-    "lastprice", "pxlast", "spot", "value", "zamkniecie", "schlusskurs", "zuletzt", "dernier", "último",
-    "ultimo",
+_DATES = (
+    "date", "datetime", "observationdate", "tradedate", "data", "datum", "fecha", "timestamp", "time",
+    "month", "quarter", "period",
 )  # fmt: skip
+_ADJUSTED = ("adjclose", "adjustedclose")
+_CLOSES = (
+    "close", "closelast", "closeprice", "closingprice", "price", "last", "lastprice", "pxlast", "spot",
+    "value", "zamkniecie", "schlusskurs", "zuletzt", "dernier", "último", "ultimo",
+)  # fmt: skip
+_PRICES = (*_ADJUSTED, *_CLOSES)
 _NOT_PRICES = ("volume", "vol", "change", "ticker", "symbol")
 _OTHERS = ("open", "high", "low", *_NOT_PRICES)
 _NO_VALUE = r"(?i)^\s*(\.|#n/a|nan|nd)\s*$"  # FRED writes a dot on a holiday
@@ -31,24 +37,31 @@ _NO_VALUE = r"(?i)^\s*(\.|#n/a|nan|nd)\s*$"  # FRED writes a dot on a holiday
 
 @dataclass(frozen=True)
 class History:
-    """Values in order of time. `moments` is None if the file has no dates."""
+    """Values in order of time. `moments` is None if the file has no dates, and in UTC if it gives zones.
+
+    `spot` is the last price, from the unadjusted close if there is one, and `day` is its date as written.
+    """
 
     name: str
     column: str
     values: Floats
     moments: Any
     notes: list[str]
+    spot: float | None
+    spot_column: str
+    day: date | None
 
 
 def read_history(path: Path, spelling: Spelling, column: str | None = None, prices: bool = True) -> History:
     """The adjusted close, or else the close, the only series, or the `column` or ticker that is named."""
     names = {*_DATES, *_PRICES, *_OTHERS, *([squeeze(column)] if column else [])}
     table = open_table(path, lambda cell: _plain(cell) in names, spelling)
-    chunk, notes = table.whole(), list(table.notices)
+    chunk, notes = table.whole(), [*table.notices]
     tickers, skip = _tickers(table, chunk)
     dated = table.columns[0] if tickers else _date_column(table, chunk.frame)
     chosen = _value_column(table, dated, tickers, column)
     frame, lines = chunk.frame[skip:], chunk.lines[skip:]
+    errors = [fault for fault in chunk.faults if fault.level == "error"]
 
     beside = [name for name in table.columns if _plain(name) in (*_PRICES, *_OTHERS)]
     cells, series = Cells(table, {chosen, dated or chosen, *beside}), frame[chosen]
@@ -61,13 +74,13 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, pric
         low = np.flatnonzero(values.values <= 0)
         values.fail(low, lambda row: f"{chosen} is {values.values[row]:.12g}, but a price {rule}")
     values.fail(np.flatnonzero(np.isinf(values.values)), lambda row: f"{chosen} is infinite. Remove the row")
-    faults = [*values.faults, *(Diagnostic("error", fault.rows - skip, fault.text) for fault in chunk.faults)]
+    faults = [*values.faults, *(Diagnostic("error", fault.rows - skip, fault.text) for fault in errors)]
     moments, data = None, np.ones(present.size, bool)
     if dated:
-        dates = _moments(cells, frame, dated)
+        dates, ahead = _moments(cells, frame, dated)
         dates.fail(np.flatnonzero(~dates.given), lambda row: f"{dated} is empty. Give the row a date")
         # A row with neither a date nor a number is a footnote, or the header again.
-        moments, data, faults = dates.values, present | ~np.isnat(dates.values), faults + dates.faults
+        moments, data, faults = dates.values - ahead, present | ~np.isnat(dates.values), faults + dates.faults
     if (bad := np.flatnonzero(failed_rows(faults, present.size) & data)).size:
         fault = next(fault for fault in faults if bad[0] in fault.rows)
         more = f" ({bad.size - 1:,} more rows have faults)" if bad.size > 1 else ""
@@ -83,10 +96,25 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, pric
             else f"1 row with no {chosen},"
         )
         notes.append(f"skipped {count} at {first}")
+    day = None
     if moments is not None:
         rows = _in_order(table, lines, moments, values.values, rows, notes)
-        moments = moments[rows]
-    return History(table.name, chosen, values.values[rows], moments, notes)
+        moments, day = moments[rows], dates.values[rows[-1]].item().date() if rows.size else None
+    notes += table.doubts(chunk.without(np.setdiff1d(np.arange(chunk.lines.size), rows + skip)))
+    spot, close = None, _unadjusted(table, chosen, tickers) or chosen
+    if prices and rows.size:
+        last = cells.numbers(frame[close][int(rows[-1]) : int(rows[-1]) + 1], percent=False).values[0]
+        spot = float(last) if 0 < last < np.inf else None
+    return History(table.name, chosen, values.values[rows], moments, notes, spot, close, day)
+
+
+def _unadjusted(table: Table, chosen: str, tickers: list[str]) -> str | None:
+    """The close that goes with an adjusted close."""
+    header, ticker = (dict(zip(table.columns, each, strict=False)) for each in (table.header, tickers))
+    if _plain(header[chosen]) not in _ADJUSTED:
+        return None
+    own = [name for name in table.columns if ticker.get(name) == ticker.get(chosen)]
+    return next((name for word in _CLOSES for name in own if _plain(header[name]) == word), None)
 
 
 def _plain(name: str) -> str:
@@ -113,9 +141,15 @@ def _date_column(table: Table, frame: pl.DataFrame) -> str | None:
         first = as_text(frame[name].drop_nulls().head(1)).to_list()
         if name in named and not (first and re.fullmatch(r"\s*\d{1,4}([.,]\d*)?\s*", first[0])):
             return name
-        if first and re.search(r"\d[-/.]\w+[-/.]\d", first[0]):
+        if first and (
+            re.search(r"\d[-/.]\w+[-/.]\d", first[0]) or (name not in named and _is_period(first[0]))
+        ):
             return name
     return None
+
+
+def _is_period(text: str) -> bool:
+    return not re.fullmatch(r"[\d.,]+", text) and period_end(text) is not None
 
 
 def _value_column(table: Table, dated: str | None, tickers: list[str], wanted: str | None) -> str:
@@ -147,20 +181,31 @@ def _value_column(table: Table, dated: str | None, tickers: list[str], wanted: s
     return names[0]
 
 
-def _moments(cells: Cells, frame: pl.DataFrame, dated: str) -> Parsed:
-    """Dates with their times of day: in one column, in two, or as seconds or milliseconds since 1970."""
-    texts = as_text(frame[dated])
+def _moments(cells: Cells, frame: pl.DataFrame, dated: str) -> tuple[Parsed, Any]:
+    """Dates with their times of day as written, and how far each is ahead of UTC.
+
+    They stand in one column, in two, as months or quarters, or as seconds or milliseconds since 1970.
+    """
+    texts, level = as_text(frame[dated]), np.timedelta64(0, "s")
+    if (first := texts.drop_nulls().head(1).to_list()) and period_end(first[0]):
+        ends = [period_end(text or "") for text in texts.to_list()]
+        texts = pl.Series(dated, [end and str(end) for end in ends], pl.String).fill_null(texts)
     if texts.len() and texts.str.contains(r"^(\d{9,10}|\d{12,13})$").fill_null(False).all():
         counts = texts.cast(pl.Int64).to_numpy()
         seconds = counts // 1000 if counts.max() > 1e11 else counts
         if seconds.max() < 4e9 and not texts.str.contains(r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d$").all():
-            return Parsed.of(seconds.astype("datetime64[s]"), np.ones(counts.size, bool))
+            return Parsed.of(seconds.astype("datetime64[s]"), np.ones(counts.size, bool)), level
     for name in frame.columns:
         if name != dated and _plain(name) == "time":
             clock = as_text(frame[name]).str.strip_chars().str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3")
             if clock.str.contains(r"^\d\d?:\d\d").fill_null(False).all():
                 texts = (texts + " " + clock).alias(dated)
-    return cells.dates(texts, "s")
+    parsed = cells.dates(texts, "s")
+    if not texts.str.contains(r"\d:\d\d.*[-+A-Za-z]").any():
+        return parsed, level
+    written, codes = distinct(texts)
+    offsets = np.array([utc_offset(text) or timedelta(0) for text in written], "timedelta64[s]")
+    return parsed, offsets[codes]
 
 
 def _in_order(table: Table, lines: Ints, moments: Any, values: Floats, rows: Ints, notes: list[str]) -> Ints:

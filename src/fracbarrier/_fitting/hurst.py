@@ -13,7 +13,7 @@ from scipy.special import expit
 from fracbarrier._fields.display import html_table
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Number
-from fracbarrier._fitting.sampling import Sampling
+from fracbarrier._fitting.sampling import Sampling, moments_in
 from fracbarrier._fitting.whittle import CUT, MOST_ODDS, Profile, Spectrum
 from fracbarrier._models.noises import LEAST_HURST, MOST_HURST
 from fracbarrier._numerics.types import Floats
@@ -74,15 +74,13 @@ def estimate_hurst(
 
     `kind` is `"prices"` (their logs are the path), `"levels"` (the path itself) or `"increments"`. `model` is
     `"fractional"` or `"mixed-fractional"`. `interval`, the years between values, scales the volatilities
-    and leaves H alone: by default it comes from a pandas index of dates, and is otherwise 1/252. A series
-    that is constant, too short or not finite raises `InputError`.
+    and leaves H alone: by default it comes from a pandas index of dates or periods, and is otherwise 1/252. A
+    series that is constant, too short or not finite raises `InputError`.
     """
     kind, model = KIND.accept(kind), MODEL.accept(model)
     values = _values(series, kind)
-    index: Any = getattr(series, "index", None)
-    sampling = None
-    if getattr(getattr(index, "dtype", None), "kind", "") == "M" and values.size > 1:
-        moments = np.asarray(index.tz_localize(None), "datetime64[us]")
+    moments, sampling = moments_in(getattr(series, "index", None)), None
+    if moments is not None and values.size > 1:
         order = np.argsort(moments)
         values, sampling = values[order], Sampling.of(moments[order])
     if interval is not None and not isinstance(interval := INTERVAL.accept(interval), float):

@@ -33,10 +33,11 @@ def fields_for(market: MarketFile, underlying: str | None, notes: list[str]) -> 
     if underlying is None and len(names) > 1:
         raise InputError(f"the market file has {', '.join(names):.200}. Choose one with --underlying")
     underlying = market.underlying_named(underlying or "") or underlying or (names[0] if names else None)
-    notes += market.notices
-    if names and underlying not in names:
+    notes += market.told
+    if names and not market.underlying_named(underlying or ""):
         notes.append(f"the market file has no underlying {underlying}, so only its shared keys are used")
     fields = market.fields_of(underlying)
+    notes += [market.doubts[item] for item in fields.items() if item[0] in _USED and item in market.doubts]
     for part in ("short_rate", "hedging"):
         if any(name.startswith(part + ".") for name in fields):
             notes.append(f"the fit leaves out the market file's {part}, which prices will add to it")

@@ -15,6 +15,7 @@ Rate = float | Curve
 _NEAR = 0.25  # the log distance from the money within which pairs give the discount
 _FEWEST = 7  # the nearest pairs, which give the forward, and always count for the discount
 _SHARP, _VAGUE = 0.0025, 0.05  # standard errors of a rate: good for a curve, and good for nothing
+_SAME_DAY = 7 / 24 / 365  # years: just over the hours from the open to the close
 _FLAT = 1e-7  # rates that agree this well are one number
 
 
@@ -135,7 +136,9 @@ def curve_through(times: Floats, zero_rates: Floats) -> Rate:
     """A curve, or one number where the rates agree."""
     if np.abs((zero_rates - zero_rates[-1]) * times).max() < _FLAT:
         return round(float(zero_rates[-1]), 12) + 0.0
-    return Curve(times, zero_rates.round(12))
+    # Between one day's morning and afternoon expiries, a forward rate would be all noise.
+    apart = np.diff(times, append=np.inf) > _SAME_DAY
+    return Curve(times[apart], zero_rates[apart].round(12))
 
 
 def _pairs(quotes: Quotes) -> Iterator[_Pairs]:

@@ -1,11 +1,13 @@
 """How often a history was sampled, and where it has gaps, from its dates."""
 
 from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from fracbarrier._fields.errors import InputError
+from fracbarrier._files.dates import period_end, readings, utc_offset
 from fracbarrier._numerics.types import Floats, Ints
 
 _DAYS_A_YEAR = 365.25
@@ -34,6 +36,7 @@ class Sampling:
                 f"the date {_day(moments[place])} is repeated or missing. Give each value its own"
             )
         usual = float(np.median(days))
+        months = np.diff(moments.astype("datetime64[M]").astype(np.int64))
         weekdays = np.bincount(moments.astype("datetime64[D]").astype(np.int64) % 7, minlength=7)
         closes = weekdays.min() < 0.3 * weekdays.max()  # a market that never closes has no holidays either
         gaps = days > (max(_LONGEST_CLOSURE, 1.6 * usual) if closes else 1.6 * usual)
@@ -48,11 +51,46 @@ class Sampling:
             notes.append(f"left out {what} from {_day(moments[longest])} to {_day(moments[longest + 1])}")
         if gaps.mean() > 0.25:
             notes.append("the dates are far from evenly spaced. Resample the history to one frequency")
-        return cls(step / _DAYS_A_YEAR, spans, tuple(notes))
+        whole = months[~gaps]  # months differ in length, but each is a twelfth of a year
+        monthly = whole.min() == whole.max() > 0 and abs(12 * step / (whole[0] * _DAYS_A_YEAR) - 1) < 0.02
+        return cls(float(whole[0]) / 12 if monthly else step / _DAYS_A_YEAR, spans, tuple(notes))
 
     def spread(self, moves: Floats) -> Floats:
         """The move of each step, which is NaN inside a gap."""
         return np.repeat(np.where(self.spans > 1, np.nan, moves), self.spans)
+
+
+def moments_in(index: Any) -> Any:
+    """The moments of a pandas index of timestamps, dates, periods or their texts. None for any other.
+
+    Those with a zone are in UTC, which has no clock changes.
+    """
+    if not hasattr(index, "dtype") or not len(index):
+        return None
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp()
+    if getattr(index.dtype, "kind", "") == "M":
+        return np.asarray(index.tz_convert(None) if index.tz else index, "datetime64[us]")
+    if getattr(index.dtype, "kind", "") == "m":
+        return np.datetime64(0, "us") + np.asarray(index, "timedelta64[us]")
+    if _moment(index[0]) is None:
+        return None
+    found = [_moment(item) for item in index]
+    if None in found:
+        place = found.index(None)
+        raise InputError(
+            f"index {place}: the label is {index[place]!r:.60}, but must be a date like the first"
+        )
+    return np.array(found, "datetime64[us]")
+
+
+def _moment(item: Any) -> date | None:
+    if isinstance(item, str) and not item.isdecimal():
+        moment = readings(item).get("")
+        return moment - (utc_offset(item) or timedelta(0)) if moment else period_end(item)
+    if isinstance(item, datetime) and item == item:
+        return item.replace(tzinfo=None) - (item.utcoffset() or timedelta(0))
+    return item if type(item) is date else None
 
 
 def _day(moment: Any) -> str:

@@ -1,5 +1,8 @@
 """Day counts, exchange calendars, and monitoring dates on business days. Dates are NumPy's days."""
 
+import re
+from calendar import isleap
+from datetime import date, timedelta
 from functools import cache, lru_cache
 from typing import Any
 
@@ -7,7 +10,7 @@ import numpy as np
 
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, squeeze, suggestion
-from fracbarrier._numerics.types import Floats
+from fracbarrier._numerics.types import Floats, Mask
 
 DAY_COUNT = Choice(
     "day_count",
@@ -31,7 +34,12 @@ _CALENDAR_ALIASES = {"usnyse": "NYSE", "target": "ECB", "target2": "ECB", "eur":
 
 @lru_cache(maxsize=256)
 def calendar_named(text: str) -> str:
-    """The code of an exchange's calendar, in any spelling. `weekdays` has no holidays."""
+    """The code of an exchange's calendar, in any spelling. `weekdays` has no holidays.
+
+    Several, as in NYSE+ECB, make a joint calendar, which is open only when all of them are.
+    """
+    if len(parts := re.split(r"[+,&]", text)) > 1:
+        return "+".join(sorted({calendar_named(part.strip()) for part in parts}))
     plain = squeeze(text)
     if plain in (WEEKDAYS, "weekendsonly"):
         return WEEKDAYS
@@ -48,10 +56,21 @@ def calendar_named(text: str) -> str:
 
 
 @cache
-def _holidays(calendar: str, year: int) -> list[Any]:
+def _closed_days(calendar: str, year: int) -> list[date]:
+    """Its holidays, and its own weekends, which need not be Saturday and Sunday and can change."""
+    days = (date(year, 1, 1) + timedelta(k) for k in range(365 + isleap(year)))
+    if calendar == WEEKDAYS:
+        return [day for day in days if day.weekday() > 4]
     import holidays
 
-    return list(holidays.financial_holidays(calendar, years=year))
+    market = holidays.financial_holidays(calendar, years=year)
+    return [day for day in days if day in market or market.is_weekend(day)]
+
+
+def is_business_day(days: Any, calendar: str | None) -> Mask:
+    """For at least one day."""
+    result: Mask = np.is_busday(days, busdaycal=_business_days(calendar, days.min(), days.max()))
+    return result
 
 
 def _business_days(calendar: str | None, first: Any, last: Any) -> np.busdaycalendar:
@@ -62,9 +81,9 @@ def _business_days(calendar: str | None, first: Any, last: Any) -> np.busdaycale
 
 @lru_cache(maxsize=256)
 def _calendar(code: str, first: int, last: int) -> np.busdaycalendar:
-    return np.busdaycalendar(
-        holidays=[day for year in range(first, last + 1) for day in _holidays(code, year)]
-    )
+    years = range(first, last + 1)
+    closed = [day for part in code.split("+") for year in years for day in _closed_days(part, year)]
+    return np.busdaycalendar("1111111", closed)
 
 
 def _year(days: Any) -> Any:
@@ -114,14 +133,14 @@ def add_months(day: Any, months: Any) -> Any:
 
 
 def monitoring_dates(today: Any, expiry: Any, frequency: str, calendar: str | None = None) -> Any:
-    """The `daily`, `weekly` or `monthly` dates after today, rolled back from expiry, which is the last.
+    """The `daily`, `weekly`, `monthly` or `quarterly` dates after today, rolled back from expiry, the last.
 
     A date that is no business day moves to the business day before it.
     """
     today, expiry = np.datetime64(today, "D"), np.datetime64(expiry, "D")
     days = int((expiry - today).astype(np.int64))
-    if frequency == "monthly":
-        rolled = add_months(expiry, -np.arange(1, days // 28 + 1))
+    if months := {"monthly": 1, "quarterly": 3}.get(frequency):
+        rolled = add_months(expiry, -months * np.arange(1, days // (28 * months) + 1))
     else:
         step = 7 if frequency == "weekly" else 1
         rolled = expiry - np.arange(step, days, step)

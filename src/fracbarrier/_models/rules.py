@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import chain
 
-from fracbarrier._fields.catalogue import FIELDS, HURST_OF, Type
+from fracbarrier._contracts.rules import pays_asset_at_hit
+from fracbarrier._fields.catalogue import FIELDS, FIXED, HURST_OF, PAYS_ASSET, Type
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve
 from fracbarrier._models.dynamics import Dynamics
 from fracbarrier._models.gaussian_clock import GaussianClock
+from fracbarrier._models.inversion import invertible
 from fracbarrier._models.noises import NOISES
 
 DYNAMICS: dict[str, type[Dynamics]] = dict.fromkeys(NOISES, GaussianClock)  # by the word of the model field
@@ -44,6 +46,14 @@ def model_faults(trades: Trades) -> Iterator[Diagnostic]:
     yield from DYNAMICS[trades.get("model")].faults(trades)
     yield from noise_faults(trades)
     yield from _short_rate_faults(trades)
+    if PAYS_ASSET.name in trades:
+        yield from trades.diagnose(
+            pays_asset_at_hit(trades)
+            & ((not invertible(trades.values)) | (trades.get("barrier_style") != FIXED)),
+            "payout_currency is the pair's first, but that is paid at hit only on a fixed barrier, under "
+            "markov "
+            "dynamics and without a short_rate. Set pay_at to expiry",
+        )
 
 
 def noise_faults(trades: Trades) -> Iterator[Diagnostic]:
@@ -54,8 +64,7 @@ def noise_faults(trades: Trades) -> Iterator[Diagnostic]:
             others = ", ".join(other for other in DYNAMICS if name not in unused_fields(other))
             yield from trades.diagnose(
                 name in HURST_OF.values() or trades.get(name) != 0,
-                f"{name} is given, but model {model} does not take it. "
-                f"Remove it, or set model to one of {others}",
+                f"{name} is given, but model {model} lacks it. Remove it, or set model to one of {others}",
             )
     if trades.get("dynamics") == "pathwise":
         yield from trades.diagnose(

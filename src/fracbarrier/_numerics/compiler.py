@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
@@ -24,8 +24,14 @@ _REORDER = {"fastmath": {"reassoc", "contract", "nsz"}}
 unfixed: Any = np.int64  # hides a constant, for each of which Numba would compile a routine again
 
 
+def _refuse(*arguments: object) -> NoReturn:
+    raise OSError("NUMBA_DISABLE_JIT is set, but the kernels run only when compiled. Unset it")
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. Its arithmetic is kept in the order written."""
+    if numba.config.DISABLE_JIT:
+        return cast(F, _refuse)
     dispatcher = numba.njit(**_COMMON)(function)
     enable_cache(dispatcher, function)
     return cast(F, dispatcher)

@@ -1,11 +1,14 @@
 """The thread pool that kernels run on. Work is cut into fixed blocks, so results ignore the thread count."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -24,8 +27,32 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_pool)
 
 
+def cpu_quota(groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> float:
+    """The cores' worth of time that Linux's control groups allow this process, as in a container."""
+    least = math.inf
+    with suppress(OSError, ValueError):
+        for line in groups.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers and "cpu" not in controllers.split(","):
+                continue
+            files = (
+                ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+            )  # version 1 or 2
+            own = Path(name.lstrip("/"))
+            for group in (own, *own.parents):
+                with suppress(OSError, ValueError):  # no quota reads as "max", or as -1
+                    folder = root / ("cpu" if controllers else "") / group
+                    quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+                    least = min(least, quota / period) if quota > 0 else least
+    return least
+
+
+_quota = cache(cpu_quota)
+
+
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _quota()))
 
 
 def thread_count() -> int:
@@ -76,8 +103,11 @@ def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
         finally:
             pending.clear()
 
-    helpers = [_shared_pool().submit(copy_context().run, drain) for _ in range(threads - 1)]
-    drain()
+    try:
+        helpers = [_shared_pool().submit(copy_context().run, drain) for _ in range(threads - 1)]
+        drain()
+    finally:
+        pending.clear()  # Ctrl-C may come before this thread has begun its own share
     for helper in helpers:
         if not helper.cancel():
             helper.result()

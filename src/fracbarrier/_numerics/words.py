@@ -45,7 +45,7 @@ def _key(letters: Ints, at: int, width: int) -> int:
 
 
 @kernel
-def _match(letters: Ints, table: Any, shape: tuple[int, ...], fitting: Ints, codes: Ints) -> None:
+def _match(letters: Any, table: Any, shape: tuple[int, ...], fitting: Ints, codes: Ints) -> None:
     """Guess each word from the sum of its letters, then confirm it. Neither step branches on the data.
 
     A word's length comes as that of `shape`, which the compiler knows, so the inner loops unroll.

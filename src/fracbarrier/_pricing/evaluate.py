@@ -14,7 +14,7 @@ from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._pricing.outcome import Outcome
-from fracbarrier._pricing.routing import assign, faults, reduce
+from fracbarrier._pricing.routing import as_priced, assign, faults, reduce
 from fracbarrier._pricing.settle import value_at_expiry
 from fracbarrier._problem.features import Features
 from fracbarrier._problem.problem import Problem
@@ -68,11 +68,10 @@ def revalue(trades: Trades, run: Run) -> Outcome:
     valid = np.flatnonzero(~failed_rows(outcome.diagnostics, trades.size))
     run.progress(trades.size - valid.size)
     for first in range(0, valid.size, _BLOCK):
-        rows = valid[first : first + _BLOCK]
-        whole = valid.size == trades.size
-        outcome.put(
-            rows, _price(trades.take(slice(first, first + _BLOCK) if whole else rows), run.take(rows))
-        )
+        for rows, part, inverse in as_priced(trades, valid[first : first + _BLOCK]):
+            # An engine's derivatives would be by the inverse pair's inputs, so there Greeks come from bumps.
+            asked = replace(run, derivatives=False, sensitivities=()) if inverse else run
+            outcome.put(rows, _price(part, asked.take(rows)))
     return outcome
 
 
@@ -101,7 +100,7 @@ def payout_scale(problem: Problem) -> Floats:
     """What a default tolerance is a share of: the spot, or the cash of a contract that pays only cash."""
     terms = problem.terms
     cash = np.maximum(terms.cash, terms.hit_rebate + terms.end_rebate)
-    return np.where((terms.asset == 0) & (cash > 0), cash, problem.market.spot)
+    return np.where((terms.asset == 0) & (cash > 0), cash, problem.market.spot * np.maximum(terms.asset, 1.0))
 
 
 def _tolerance(engine: Engine, trades: Trades, problem: Problem, features: Features, run: Run) -> Floats:

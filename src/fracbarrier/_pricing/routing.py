@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fracbarrier._contracts.rules import contract_faults
+from fracbarrier._contracts.rules import contract_faults, pays_asset_at_hit
 from fracbarrier._engines.choice import choose, is_exact
-from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.catalogue import ENGINES, PAYS_ASSET
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.trades import Trades, failed_rows
+from fracbarrier._models.inversion import inverted
 from fracbarrier._models.rules import dynamics_fields, model_faults
+from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
 from fracbarrier._pricing.settle import Settled, settle
@@ -45,10 +47,25 @@ def assign(trades: Trades, settled: Settled, features: Features) -> Outcome:
     return outcome
 
 
+def as_priced(trades: Trades, rows: Ints) -> Iterator[tuple[Ints, Trades, bool]]:
+    """Some valid rows, as the trades that engines are given; and whether those are on the inverse pair.
+
+    A one-touch that pays the first currency at hit is the spot times one that pays cash on the inverse pair.
+    """
+    inverse = np.broadcast_to(PAYS_ASSET.name in trades and pays_asset_at_hit(trades), trades.size)
+    for some in groups(rows, [inverse] * (PAYS_ASSET.name in trades)):
+        part = trades.take(slice(some[0], some[-1] + 1) if some[-1] - some[0] < some.size else some)
+        if not inverse[some[0]]:
+            yield some, part, False
+            continue
+        sides = {"lower_barrier": "upper_barrier", "upper_barrier": "lower_barrier"}
+        terms = {name: 1.0 / part.get(other) if other in part else None for name, other in sides.items()}
+        terms |= {"cash": part.get("cash") * part.get("spot"), PAYS_ASSET.name: None}
+        yield some, Trades(part.size, inverted(part.values)).replace(terms), True
+
+
 def _routed(trades: Trades) -> Iterator[tuple[Ints, Settled, Outcome]]:
-    valid = np.flatnonzero(~failed_rows(faults(trades), trades.size))
-    if valid.size:
-        part = trades.take(valid)
+    for valid, part, _ in as_priced(trades, np.flatnonzero(~failed_rows(faults(trades), trades.size))):
         settled, features = reduce(part)
         yield valid, settled, assign(part, settled, features)
 

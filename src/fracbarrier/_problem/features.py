@@ -22,7 +22,8 @@ _DESCRIBED = """
     monitoring monitoring_times barrier_start barrier_end barrier_style touched spot rate dividend_yield
     model age dynamics engine tolerance jumps.intensity jumps.size jumps.spread short_rate.model
     short_rate.mean_reversion short_rate.long_run hedging.cost hedging.interval hedging.side
-    counterparty.assets counterparty.liabilities counterparty.default_level counterparty.deadweight
+    _pays_asset counterparty.assets counterparty.liabilities counterparty.default_level
+    counterparty.deadweight
 """
 DESCRIBED_FIELDS = frozenset(_DESCRIBED.split())
 """The fields whose effects `Feature` describes, beside the dynamics' own.

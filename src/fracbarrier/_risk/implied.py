@@ -263,7 +263,8 @@ def _explained(search: _Search, quotes: Floats, scan: Outcome, roots: Roots) -> 
             ~answered & ~unpriced,
             lambda row: (
                 f"no {field} from {first[row]:.6g} to {last[row]:.6g} gives a price of {quotes[row]:.10g}. "
-                f"The possible prices run from {roots.lowest[row]:.7g} to {roots.highest[row]:.7g}"
+                f"The possible prices run from {roots.lowest[row]:.7g} to {roots.highest[row]:.7g}. "
+                "To search another range, give --between LOW HIGH"
             ),
         ),
         *trades.diagnose(count > 1, lambda row: f"{count[row]} values of {field} give this price", "note"),

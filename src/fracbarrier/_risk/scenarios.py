@@ -11,7 +11,7 @@ import numpy as np
 from fracbarrier._contracts.rules import contract_faults
 from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
 from fracbarrier._fields.errors import Diagnostic, InputError
-from fracbarrier._fields.kinds import Choice, Monitoring
+from fracbarrier._fields.kinds import Choice, Monitoring, Number
 from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._numerics.types import Ints, Mask
@@ -26,12 +26,18 @@ _AT_ONCE = 1 << 18  # prices
 class Axis:
     """One input and its steps: the values it is `set` to, what to `add`, or the share by which it `grows`.
 
-    A choice or `monitoring` is set to words.
+    A choice or `monitoring` is set to words, and a time may be set to dates, as ISO texts. `tenor` says
+    whether a shift was typed in days or in months.
     """
 
     field: str
     steps: tuple[Any, ...]
     how: Literal["set", "add", "grow"] = "set"
+    tenor: Literal["", "days", "months"] = ""
+
+    @property
+    def dated(self) -> bool:
+        return type(FIELDS[self.field]) is Number and isinstance(self.steps[0], str)
 
     @property
     def column(self) -> str:
@@ -54,10 +60,9 @@ class Axis:
         if isinstance(field, Monitoring):
             counts = field.count(step, trades.floats("expiry", 1.0))
             return trades.replace({"monitoring": counts, "monitoring_times": None})
-        changes = {self.field: field.accept(step) if isinstance(field, Choice) else step}
-        return trades.replace(
-            dict.fromkeys(unused_fields(str(step))) | changes if self.field == "model" else changes
-        )
+        # Only a book can count the years to a date, so here it just shows that the term is given.
+        step = field.accept(step) if isinstance(field, Choice) else 0.0 if self.dated else step
+        return trades.replace({self.field: step})
 
     def stacks(self, trades: Trades) -> bool:
         """Whether trades at different steps can share a batch."""
@@ -121,12 +126,10 @@ def over_grid(
     """
     takes = takes or [np.ones(trades.size, bool)] * len(axes)
     outcome = Outcome.blank(math.prod(len(axis.steps) for axis in axes) * trades.size)
-    # Dates such as `daily` count from the scenario's expiry, and a model drops the noises that it lacks.
-    order = sorted(range(len(axes)), key=lambda k: axes[k].field in ("monitoring", "model"))
     for places, rows, steps in _stacks(trades, axes, takes):
         moved = trades.take(rows)
         try:
-            for k in order:
+            for k in range(len(axes)):
                 moved = axes[k].apply(moved, steps[k]) if takes[k][rows[0]] else moved
         except InputError as refusal:  # a curve that cannot move so far
             outcome.note(Diagnostic("error", places, f"{axes[k].field} cannot move so: {refusal}"))

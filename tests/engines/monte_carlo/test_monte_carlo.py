@@ -1,6 +1,7 @@
 """The monte-carlo engine: against other methods, its error's coverage, seeds and frozen effort."""
 
 import _thread
+import signal
 import threading
 import time
 
@@ -10,8 +11,9 @@ from references import priced, rows_of, trade
 from scipy.stats import qmc
 
 import fracbarrier as fb
+from fracbarrier._engines.monte_carlo import family
 from fracbarrier._engines.monte_carlo.sobol import DIMENSIONS, points
-from fracbarrier._numerics.threads import limited_to
+from fracbarrier._numerics.threads import limited_to, map_blocks
 from fracbarrier._pricing.evaluate import Run, evaluate
 
 CALL = {"type": "down-and-out", "right": "call", "strike": 100, "barrier": 90, "expiry": 1, "spot": 100}
@@ -174,17 +176,36 @@ def test_frozen_effort_gives_smooth_greeks(fields):
     assert np.abs(bumped("monte-carlo", 0.03) - bumped("auto", 1e-4)).max() < 0.003
 
 
-def test_ctrl_c_stops_every_thread():
-    simulated(1.0, **CALL, sigma=0.2)  # compiles
+def test_ctrl_c_stops_every_thread(monkeypatch):
+    """Counted in blocks of paths and not in seconds, so that the machine's load does not matter."""
     book = trade(**CALL, sigma=[0.2, 0.3], monitoring=500, engine="monte-carlo", tolerance=1e-9)
-    began = time.process_time()
-    with limited_to(2), pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.2, _thread.interrupt_main).start()
-        evaluate(book)
-    time.sleep(0.3)
-    stopped = time.process_time()
-    time.sleep(0.3)
-    assert stopped - began < 3 and time.process_time() - stopped < 0.03
+    begun, pressed = [], []
+
+    def watched(work, count, size):
+        def block(rows):
+            begun.append(threading.current_thread())
+            if not pressed and count > 16 * size and rows.start >= 2 * size:
+                _thread.interrupt_main()
+                pressed.append(len(begun))
+            return work(rows)
+
+        return map_blocks(block, count, size)
+
+    def interrupt(*arguments):
+        pressed.append(len(begun))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(family, "map_blocks", watched)
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        with limited_to(2), pytest.raises(KeyboardInterrupt):
+            evaluate(book)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    stopped = len(begun)
+    time.sleep(0.5)
+    assert begun[pressed[0] :].count(threading.main_thread()) <= 1
+    assert len(begun) - stopped <= 1  # one that another thread had already taken
 
 
 def test_progress_adds_up_and_oversized_rows_fail_alone():
