@@ -128,6 +128,7 @@ def test_payout_in_the_first_currency_has_its_greeks_and_its_spellings(tmp_path)
         ({**TOUCH, "notional": "1m"}, "Give notional_currency"),
         ({**TOUCH, "notional": "1m", "notional_currency": "EUR", "payout_currency": "USD"}, "one currency"),
         ({**FX, "type": "up-and-out", "barrier": 1.3, "rebate": "EUR 5"}, "rebate is in EUR"),
+        ({"currency": "USD", "strike": "€100"}, "strike is in EUR, but must be in the price's currency, USD"),
         ({**FX, "Ccy": "EUR"}, '--rename "Ccy=notional_currency"'),
         ({**TOUCH, "type": "double-one-touch"}, "lower_barrier is missing, but type double-one-touch"),
         (
@@ -140,6 +141,12 @@ def test_payout_in_the_first_currency_has_its_greeks_and_its_spellings(tmp_path)
 def test_booking_that_cannot_be_priced(tmp_path, columns, said):
     result = priced(tmp_path, **columns)
     assert (result["status"][0], said in result["message"][0]) == ("error", True)
+    assert fb.price_book(result)["status"][0] == "error"
+
+
+def test_currency_that_says_nothing_new_leaves_the_cell(tmp_path):
+    result = priced(tmp_path, **BARRIER, currency=["USD", ""], strike="$100", rebate="USD 2")
+    assert result.select("strike", "rebate", "status").rows() == [(100, 2, "ok")] * 2
 
 
 def test_python_touch_needs_both_levels_of_a_double():
@@ -248,6 +255,12 @@ def test_blotter_prices_unedited(tmp_path, read):
         ({"Implied Vol": "30%", "sigma": None}, {"sigma": 0.3}),
         ({"Vol": 0.3, "sigma": ""}, {"sigma": 0.3}),
         ({"type": "Put", "right": None, "Barrier Type": "Down & Out"}, {"right": "put"}),
+        ({"type": "FX Barrier", "Barrier Type": "DO"}, {}),
+        ({"payoff": "cash", "Payout": "5k"}, {"payoff": "cash", "cash": 5000}),
+        (
+            {"type": "vanilla", "barrier": "", "Observation": "Expiry", "Payout": 0},
+            {"type": "vanilla", "barrier": ""},
+        ),
         ({"KO Level": [90, ""], "KI Level": ["", 80], "barrier": None}, {"barrier": [90, 80]}),
     ],
 )
@@ -287,12 +300,18 @@ def test_two_names_for_one_field_must_agree(tmp_path):
         ("Borrow", [0, "0.5%"], ""),
         ("Participation", ["100%", "150%"], ""),
         ("Second Barrier", ["", 120], ""),
+        ("is_american", ["false", "true"], "exercise"),
+        ("sign", [1, -1], "side"),
+        ("K/V", ["Kauf", "Verkauf"], "side"),
+        ("Trade Status", ["Live", "KO"], "touched"),
+        ("Frequency", ["", 12], "monitoring"),
+        ("Settlement Ccy", ["USD", "EUR"], ""),
         ("Div Yld Pct", [0, 1.5], "dividend_yield"),
     ],
 )
 def test_column_that_may_change_the_price_stops_the_run(tmp_path, monkeypatch, column, cells, meant):
     monkeypatch.setattr(limits, "CHUNK_CELLS", 1)  # the cell that matters is in a later chunk
-    path = book_of(tmp_path, **BARRIER, **{column: cells})
+    path = book_of(tmp_path, **BARRIER, currency="USD", **{column: cells})
     for book in (path, pd.read_csv(path)):
         with pytest.raises(
             fb.InputError, match=f"(line 3|row 2): column '{column}' holds .*\"{column}={meant}\""

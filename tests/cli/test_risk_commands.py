@@ -252,7 +252,7 @@ def test_on_a_terminal(capsys, monkeypatch, tmp_path, line, shown):
         (f"implied {UP}", "price is missing"),
         (f"implied {UP} --price nan", "0 or more"),
         (f"implied {UP} --price 1 --for strike", "must be one of sigma"),
-        (f"implied {UP} --sigma 0.2 --price 1 --for hurst", "does not take it"),
+        (f"implied {UP} --sigma 0.2 --price 1 --for hurst", "lacks"),
         (f"implied {UP} --sigma 0.2 --price 1 --for lower_barrier", "a single barrier takes barrier"),
         (f"implied {UP} --price 1 --between 0.3 0.1", "the first must be below"),
         ("scenarios BOOK --vary spot", "must be like"),

@@ -46,7 +46,10 @@ class Opened:
     @property
     def notices(self) -> list[str]:
         """What can be said before the rows are read."""
-        others = ", ".join(f"{name:.60}" for name in self.layout.others if name not in self.layout.implied)
+        read = {*self.layout.implied}.union(
+            *(self.layout.spares.get(name, ()) for name in self.layout.inferred)
+        )
+        others = ", ".join(f"{name:.60}" for name in self.layout.others if name not in read)
         passed = [f"columns passed through: {others}"] if others else []
         return [*self.table.notices, *self.market.told, *self.layout.notice(), *passed]
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._books.column import Column
+from fracbarrier._books.currencies import Currencies
 from fracbarrier._books.rows import Rows
-from fracbarrier._contracts.rules import OPTIONS, TOUCHES, lacking_level
+from fracbarrier._contracts.rules import MONITORED, OPTIONS, TOUCHES, lacking_level
 from fracbarrier._fields.booking import LEVELS
 from fracbarrier._fields.catalogue import CASH, DOUBLE_TOUCHES, PAYS_ASSET, TYPES, Type
-from fracbarrier._fields.currencies import SHARED_SIGNS, pair_of
 from fracbarrier._fields.kinds import squeeze
 from fracbarrier._files.cells import distinct
 from fracbarrier._numerics.types import Floats, Mask
@@ -37,6 +37,11 @@ def complete_terms(rows: Rows) -> None:
                 double & ~rows.column(name).given,
                 lambda row, name=name: lacking_level(texts[codes[row]], name),  # type: ignore[misc]
             )
+    # A blotter fills its columns for every trade: a vanilla is observed at expiry, and pays no fixed cash.
+    for name, idle, users in (("monitoring", 1, MONITORED), ("cash", 0, (*TOUCHES, Type.ZERO_COUPON_BOND))):
+        if name in rows.layout.inferred and name in rows.columns:
+            column, other = rows.columns[name], ~rows.is_type(users) & ~rows.column("payoff").given
+            rows.columns[name] = column.without(other & (column.numbers == idle))
     if rows.shares:
         _resolve_shares(rows)
 
@@ -65,53 +70,15 @@ def _product(share: Column, base: Column) -> Floats:
         return np.where(np.abs(product) > 1e-6, np.rint(product * scale) / scale, product)
 
 
-class _Currencies:
-    """Each row's currencies as small strings, which are empty where it has none."""
-
-    def __init__(self, rows: Rows) -> None:
-        self.rows = rows
-        texts, codes = rows.names.get("underlying", ([""], np.zeros(rows.size, np.intp)))
-        pairs = np.array([pair_of(text) or ("", "") for text in texts])
-        self.first, second = pairs[codes].T
-        self.price = np.where(second != "", second, rows.column("currency").words())
-
-    def of(self, amount: str, name: str = "") -> Any:
-        """That of an amount: from the column `name`, or else from the amount's own cell or header."""
-        rows = self.rows
-        own, stated = rows.column(name).words(), rows.stated.get(amount, Column.empty(rows.size)).words()
-        for sign, meanings in SHARED_SIGNS.items():
-            if (signed := stated == sign).any():
-                stated = np.where(signed, "", stated)
-                for code in reversed(meanings):
-                    stated = np.where(signed & ((self.first == code) | (self.price == code)), code, stated)
-                stated = np.where(signed & np.isin(own, meanings), own, stated)
-        rows.diagnose(
-            (own != "") & (stated != "") & (own != stated),
-            lambda row: f"{amount} is in {stated[row]}, but {name} is {own[row]}. Correct one of them",
-        )
-        return np.where(own != "", own, stated)
-
-    def is_foreign(self, currency: Any) -> Mask:
-        result: Mask = (currency != "") & (currency == self.first)
-        return result
-
-    def is_third(self, currency: Any) -> Mask:
-        result: Mask = (
-            (currency != "") & (self.price != "") & (currency != self.price) & (currency != self.first)
-        )
-        return result
-
-    def choices(self, row: int) -> str:
-        return " or ".join(filter(None, (self.first[row], self.price[row])))
-
-
 def units_held(rows: Rows) -> Floats:
     """What each row's value is multiplied by to give its position."""
     quantity, size = (rows.column(name) for name in ("quantity", "contract_size"))
     units = np.where(quantity.given, quantity.numbers, 1.0)
     if "contract_size" in rows.columns:
         units *= np.where(size.given, size.numbers, 1.0)
-    if rows.stated or rows.columns.keys() & {"notional", "payout_currency"}:
+    if rows.stated:
+        Currencies(rows).check_stated()
+    if "cash" in rows.stated or rows.columns.keys() & {"notional", "payout_currency"}:
         units = _in_money(rows, units)
     if "side" in rows.columns:
         side = rows.columns["side"]
@@ -130,7 +97,7 @@ def units_held(rows: Rows) -> Floats:
 
 def _in_money(rows: Rows, units: Floats) -> Floats:
     """Settle the currency that cash is paid in, and let a notional stand in for a quantity."""
-    currencies, terms = _Currencies(rows), rows.fields("strike", "cash", "payoff")
+    currencies, terms = Currencies(rows), rows.fields("strike", "cash", "payoff")
     pays_cash = ~rows.is_type(OPTIONS) | (terms.get("payoff") == CASH)
     notional, counted = rows.column("notional"), rows.column("quantity").given
     sizing = notional.given & ~counted
@@ -200,7 +167,7 @@ def _in_money(rows: Rows, units: Floats) -> Floats:
 
 
 def _settle_payout(
-    rows: Rows, currencies: _Currencies, payout: Any, pays_cash: Mask, by_notional: Mask
+    rows: Rows, currencies: Currencies, payout: Any, pays_cash: Mask, by_notional: Mask
 ) -> None:
     foreign = currencies.is_foreign(payout)
     rows.diagnose(
@@ -215,13 +182,6 @@ def _settle_payout(
             f"payout_currency is {payout[row]}, but only a touch or a cash payoff can pay the first currency "
             "of "
             "its pair. Remove it"
-        ),
-    )
-    rebate = currencies.of("rebate")
-    rows.diagnose(
-        (currencies.is_foreign(rebate) | currencies.is_third(rebate)) & (rows.column("rebate").numbers > 0),
-        lambda row: (
-            f"rebate is in {rebate[row]}, but must be in the price's currency, {currencies.price[row]}"
         ),
     )
     if foreign.any():

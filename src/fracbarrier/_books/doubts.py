@@ -1,15 +1,18 @@
 """Doubts about rows that have been read: columns left unread, and barriers already crossed."""
 
 import numpy as np
+import polars as pl
 
+from fracbarrier._books.currencies import Currencies
 from fracbarrier._books.layout import remedy
 from fracbarrier._books.rows import Rows
 from fracbarrier._books.unread import NOT_PRICED
 from fracbarrier._contracts.rules import MONITORED, OPTIONS, beyond_barrier
 from fracbarrier._fields.booking import LEVELS
 from fracbarrier._fields.catalogue import FIXED
+from fracbarrier._fields.currencies import currency_named
 from fracbarrier._fields.errors import InputError
-from fracbarrier._files.cells import as_text
+from fracbarrier._files.cells import as_text, distinct
 from fracbarrier._numerics.types import Floats, Mask
 
 # A second column for one of these is a contradiction if it differs. One for `expiry` may be the settlement.
@@ -30,9 +33,14 @@ def check_unread(rows: Rows, units: Floats) -> None:
     for suspect in rows.layout.suspects:
         cells = rows.typed[suspect.column]
         for name, claimed in suspect.claims(cells):
-            if claimed.any() and (open_rows := claimed.to_numpy() & _is_open(rows, name, units)).any():
-                row = int(open_rows.argmax())
-                why = "is not read, and may change the price" if name else "is a term that is not priced"
+            if not claimed.any():
+                continue
+            matters = _is_foreign(rows, cells) if name == "currency" else _is_open(rows, name, units)
+            if (matters := matters & claimed.to_numpy()).any():
+                row, name = int(matters.argmax()), name * (name != "currency")
+                why = (
+                    "is not read, and may change the price" if name else "points to a term that is not priced"
+                )
                 raise InputError(
                     f"{rows.cells.table.place(rows.lines[row])}: column {suspect.column!r:.60} holds "
                     f"{as_text(cells)[row]!r:.60}, which {why}. {remedy(suspect.column, name)}"
@@ -59,6 +67,12 @@ def _is_open(rows: Rows, name: str, units: Floats) -> Mask:
     elif name == "cash":
         found &= ~rows.is_type(OPTIONS) | rows.column("payoff").given
     return found
+
+
+def _is_foreign(rows: Rows, cells: pl.Series) -> Mask:
+    """The rows whose cell names a currency that is neither the price's nor the first of its pair."""
+    texts, codes = distinct(cells)
+    return Currencies(rows).is_third(np.array([currency_named(text[:4]) for text in texts])[codes])
 
 
 def _compare(rows: Rows, name: str, spare: str) -> None:

@@ -43,7 +43,7 @@ _UNIT = re.compile(
 # Names that may mean one of our columns, or something else that bears on the price.
 _UNCLEAR = {
     "dividend_yield": "dividend div yield q",
-    "rate": "r",
+    "rate": "r rf",  # risk-free, or foreign
     "spot": "s0",
     "strike": "k",
     "expiry": "tenor",
@@ -148,13 +148,23 @@ class Layout:
         """How the columns with other names than ours were read."""
         read = [f"{self.sources[name]!r:.60} as {name}" for name in self.inferred]
         read += [f"{column!r:.60} as sigma" for column in self.implied]
+        read += [
+            f"{column!r:.60} as {name} where {self.sources[name]!r:.60} leaves it open"
+            for name in self.inferred
+            for column in self.spares.get(name, ())
+        ]
         return [f"columns read: {', '.join(read)}"] if read else []
 
 
 def _judged_by_cells(keys: dict[str, str]) -> list[str]:
     """The columns whose names leave open what they are. A book with our own names has none."""
     names = {_BY_KEY.get(key) or (certain_meaning(key) or ("",))[0] for key in keys.values()}
-    taken = {"side", *["type"] * ("right" not in names), *["barrierstyle"] * ("monitoring" not in names)}
+    taken = {
+        "side",
+        *["payoff"] * ("cash" not in names),
+        *["type"] * ("right" not in names),
+        *["barrierstyle"] * ("monitoring" not in names),
+    }
     found = [
         column
         for column, key in keys.items()
@@ -170,7 +180,7 @@ def _meaning(key: str, texts: list[str] | None) -> tuple[str, int] | None:
     """The field that a column gives, and its name's rank, which is 0 for our own."""
     own = _BY_KEY.get(key)
     for name, rank in possible_meanings(key) if texts else ():
-        if suits(name, texts or ()) and not (own == "type" and suits(own, texts or ())):
+        if suits(name, texts or ()) and not (own in ("type", "payoff") and suits(own, texts or ())):
             return name, 0 if name == own else rank
     if own == "side":  # a book may have one of its own, such as bid or ask
         return None
@@ -207,6 +217,7 @@ def _misspelt(column: str, present: dict[str, str]) -> str | None:
     if column.lower().startswith(("x_", "input_")) or key in _ORDINARY or len(key) > 60 or column in _RISKS:
         return None
     if meant := _UNCLEAR_OF.get(key):
+        meant = "dividend_yield" if key == "rf" and meant in present else meant
         return None if meant in present else meant
     near = [(_distance(key, known), name) for known, name in _BY_KEY.items() if _is_near(key, known)]
     if near:

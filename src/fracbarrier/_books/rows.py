@@ -12,7 +12,7 @@ import polars as pl
 
 from fracbarrier._books.column import NUMBER, Column
 from fracbarrier._books.layout import LABELS, RESERVED, Layout, remedy
-from fracbarrier._books.synonyms import EUROPEAN, TRUTH
+from fracbarrier._books.synonyms import EUROPEAN, TRUTH, VAGUE_TYPES
 from fracbarrier._contracts.rules import among
 from fracbarrier._fields.booking import AMOUNTS, BOOKING, LEVELS, side_named
 from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, Type
@@ -34,14 +34,14 @@ from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, 
 from fracbarrier._files.dates import readings
 from fracbarrier._files.table import Chunk, Table, item_text
 from fracbarrier._market.dates import DAY_COUNT, calendar_named
-from fracbarrier._numerics.types import Ints, Mask
+from fracbarrier._numerics.types import Floats, Ints, Mask
 
 DATED = ("expiry", "barrier_start", "barrier_end")
 _TERMS = {field.name for field in CONTRACT_FIELDS}
 _KINDS = {**FIELDS, **BOOKING, "day_count": DAY_COUNT}
 _CURRENCIES = ("notional_currency", "payout_currency")
 _WHEN_NEEDED = ("initial_spot",)
-_IN_MONEY = ("notional", "cash", "rebate")
+_IN_MONEY = ("notional", "cash", "rebate", "spot", *LEVELS)
 _CURRENCY = r"(?:^|[^A-Z])([A-Z]{3})(?:[^A-Z]|$)|([€£¥$])"
 _WORDS: dict[str, Callable[[str], Any]] = {
     "calendar": calendar_named,
@@ -79,6 +79,7 @@ class Rows:
         self.unstated: dict[str, Mask] = {}
         self.shares: dict[str, Mask] = {}
         self.stated: dict[str, Column] = {}
+        self._with_currency: list[tuple[str, str, Ints, Floats]] = []
         self.periodic: Mask = np.zeros(self.size, bool)  # monitored daily, weekly and so on
         for name, source in layout.sources.items():
             column, spares = chunk.frame[source], layout.spares.get(name, [])
@@ -89,6 +90,9 @@ class Rows:
                     column = as_text(column).fill_null(as_text(chunk.frame[spare]))
                 self.names[name] = distinct(column)
                 continue
+            if name == "type" and spares:
+                vague = as_text(column).str.contains(VAGUE_TYPES) & chunk.frame[spares[0]].is_not_null()
+                column = as_text(column).set(vague.fill_null(False), None)
             self.columns[name] = self._read(name, column)
             for spare in spares if name not in DATED else ():
                 self.fill_from_column(name, spare)
@@ -107,7 +111,7 @@ class Rows:
         own = self.column(name)
         spare = self.read(name, source, ~own.given & where)
         self.columns[name] = own.over(spare)
-        if name in self.layout.sources:
+        if name in self.layout.sources and name not in self.layout.inferred:
             self.diagnose(spare.given, f"{name} is taken from column {source!r:.60}", "note")
 
     def text(self, name: str, row: int) -> str:
@@ -195,8 +199,8 @@ class Rows:
         if field.doubtful_from < math.inf and (high := field.doubtful(parsed.values)).any():
             self.diagnose(high & ~parsed.percent, lambda row: field.doubt(parsed.values[row]), "warning")
             plain = plain[~high[plain]]
-        if name in _IN_MONEY:
-            plain = self._note_currency(name, cells, plain, parsed.given)
+        if name in _IN_MONEY and (plain.size or re.search(_CURRENCY, cells.name)):
+            plain = self._note_currency(name, cells, plain, parsed)
         self._respell(cells.name, plain, parsed.values[plain])
         if field.unit == "years":
             self._times(name, cells, parsed)
@@ -206,7 +210,7 @@ class Rows:
         self._take_in(name, parsed)
         return Column.of_numbers(parsed.values, parsed.given)
 
-    def _note_currency(self, name: str, cells: pl.Series, spelt: Ints, given: Mask) -> Ints:
+    def _note_currency(self, name: str, cells: pl.Series, spelt: Ints, parsed: Parsed) -> Ints:
         """Keep the currency of `EUR 1m` or of `Notional (EUR)`. Returns the `spelt` cells that name none."""
 
         def currencies(texts: pl.Series) -> pl.Series:
@@ -217,9 +221,17 @@ class Rows:
         if header or own.count():
             whole = pl.repeat(None, self.size, dtype=pl.String, eager=True).scatter(spelt, own)
             texts, codes = distinct(whole.fill_null(header or ""))
-            found = Column.coded([text or None for text in texts], codes).without(~given)
+            found = Column.coded([text or None for text in texts], codes).without(~parsed.given)
             self.stated[name] = self.stated.get(name, found).over(found)
-        return np.delete(spelt, own.is_not_null().arg_true().to_numpy())
+        named = own.is_not_null().arg_true().to_numpy()
+        self._with_currency.append((name, cells.name, spelt[named], parsed.values))
+        return np.delete(spelt, named)
+
+    def drop_currency(self, name: str, where: Mask) -> None:
+        """Write a field's cells as bare numbers, in the rows where their currency says nothing new."""
+        for field, source, rows, values in self._with_currency:
+            if field == name:
+                self._respell(source, rows[where[rows]], values[rows[where[rows]]])
 
     def _times(self, name: str, cells: pl.Series, parsed: Parsed) -> None:
         """Read the tenors and dates among a column's numbers."""

@@ -19,7 +19,7 @@ _CERTAIN = {
     "side": "buysell bs longshort boughtsold ls",
     "quantity": "qty contracts numberofcontracts noofcontracts numcontracts numberofoptions",
     "contract_size": "contractmultiplier lotsize",
-    "notional": "notionalamount notionalamt nominalamount",
+    "notional": "notionalamount notionalamt nominalamount notionalvalue nominalvalue",
     "notional_currency": "notionalccy nominalcurrency nominalccy",
     "payout_currency": "payoutccy payoffcurrency payoffccy",
     "right": "callput putcall cp callorput putorcall",
@@ -50,16 +50,18 @@ _POSSIBLE = {
     "side": "side direction position",
     "quantity": "position inputposition lots units shares",
     "contract_size": "multiplier",
-    "notional": "nominal facevalue",
+    "notional": "nominal facevalue faceamount face",
     "initial_spot": "initiallevel initialprice initialfixing referencespot refspot spotref",
     "right": "type optiontype side",
     "type": "optiontype producttype product instrumenttype instrument structure",
     "barrier": "knockoutlevel kolevel kobarrier knockinlevel kilevel kibarrier triggerlevel",
-    "cash": "payout",
+    "cash": "payout payoff",
     "monitoring": "observation observations observationtype barrierobservation barrierstyle",
     "touched": "knockedout knockedin knocked triggered breached barrierhit barriertouched barriertriggered "
     "barrierbreached",
     "exercise": "style",
+    "rate": "rd rdom",
+    "dividend_yield": "rfor",
     IMPLIED_VOL: "impliedvol impliedvolatility iv",
 }
 _PREFIX = re.compile(r"^(?:trade|deal|option|opt)")
@@ -68,6 +70,10 @@ TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein"), False),
 }
+# Words of a type column that leave the rest to another, such as `Barrier Type`.
+VAGUE_TYPES = (
+    r"(?i)^(?:(?:fx|eq|equity|single|double|barrier|knock|out|in|ko|ki|touch|exotic|option)[ _-]?)+$"
+)
 EUROPEAN = ("european", "euro", "eu", "e")
 
 
@@ -78,8 +84,10 @@ def _is_word_of(name: str) -> Callable[[str], bool]:
 
 _SUITS: dict[str, Callable[[str], object]] = {
     "underlying": lambda text: squeeze(text)[:3].upper() in CURRENCIES,
-    "side": lambda text: text == "-1" or squeeze(text).partition("to")[0] in SIDES,
+    # The FIX protocol's sale is 2, which fails its row and is not passed over.
+    "side": lambda text: text in ("-1", "2") or squeeze(text).partition("to")[0] in SIDES,
     "right": _is_word_of("right"),
+    "payoff": _is_word_of("payoff"),
     "type": lambda text: _is_word_of("type")(text) and squeeze(text) != "european",
     "monitoring": lambda text: squeeze(text) in {*DATES_PER_YEAR, *COUNTS, "discrete"} or text.isdecimal(),
     "touched": lambda text: text.lower() in TRUTH,

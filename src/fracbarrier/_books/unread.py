@@ -34,12 +34,14 @@ _HARMLESS_NAMES = re.compile(
 )
 _IN_NAMES = _fields_of(
     {
-        NOT_PRICED: "cap floor leverage gearing participation averaging quanto borrow repo",
+        NOT_PRICED: "cap floor leverage gearing participation averaging quanto borrow repo asian lookback",
+        "exercise": "american bermudan",
+        "payoff": "digital binary",
         "touched": "knocked triggered touched breached hit",
         "rebate": "rebate",
         "cash": "payout",
         "barrier_start": "window",
-        "monitoring": "monitoring observation observations obs fixings",
+        "monitoring": "monitoring observation observations obs fixings frequency freq",
         "barrier": "barrier knock knockout knockin ko ki trigger",
         "contract_size": "multiplier mult",
         "strike": "strike",
@@ -48,16 +50,18 @@ _IN_NAMES = _fields_of(
         "spot": "spot",
         "rate": "rate",
         "quantity": "quantity qty amount amt size units lots notional nominal",
+        "side": "sign short sold",
     }
 )
 _SECOND_BARRIER = re.compile(r"barrier(?:level)?2|secondbarrier|barriershift")
+_OWED_IN = re.compile(r"(?:strike|settle(?:ment)?|pay(?:ment)?|quanto|price|quote)(?:ccy|currency)")
 _FACTORS = {"leverage", "gearing", "participation", "multiplier", "mult", "quantity", "qty", "size"}
 _IN_CELLS = _fields_of(
     {
         NOT_PRICED: "asian lookback quanto basket cliquet autocall autocallable chooser compound parisian",
         "touched": "knocked triggered touched breached",
         "exercise": "american bermudan",
-        "side": "sell sold short",
+        "side": "sell sold short verkauf vente venta",
         "payoff": "digital binary",
         "monitoring": "daily weekly monthly quarterly discrete",
         "type": "barrier knock knockout knockin ko ki rko rki dko dki dnt touch",
@@ -65,12 +69,14 @@ _IN_CELLS = _fields_of(
 )
 # With those, the words of a cell that speaks of a trade's terms and of nothing else.
 _OTHER_TERMS = """
+    kauf achat compra
     buy bought long european vanilla plain continuous live active alive open pending call put option options
     style exercise fx eq equity index otc up down in out and or one double single reverse close at expiry to
 """
 _NEGATIONS = {"no", "not", "non", "un"}
 _TERMS = {*_IN_CELLS, *_OTHER_TERMS.split(), *_NEGATIONS}
 _FILLED = r"(?i)^\W*(?:[a-z]{3} )?\d|^\s*(?:true|yes|y)\s*$"
+_TRUE, _MINUS = r"(?i)^(?:true|yes|y|1)$", r"^-1?(?:\.0)?$"
 _ZERO, _ONE = r"^\W*0+(?:[.,]0*)?\s*%?\s*$", r"^\s*(?:1(?:[.,]0{1,2})?|100(?:[.,]0*)?\s*%)\s*$"
 
 
@@ -101,6 +107,7 @@ class Suspect:
         words = words_of(column)
         named = next((name for word, name in _IN_NAMES.items() if word in words), None)
         named = NOT_PRICED if _SECOND_BARRIER.search("".join(words)) else named
+        named = "currency" if _OWED_IN.fullmatch("".join(words)) else named
         initials = {text.lower() for text in texts} == {"b", "s"}
         worded = initials or 2 * sum(map(_speaks, texts)) >= len(texts)
         return cls(column, named, worded, initials) if texts and (worded or named is not None) else None
@@ -108,7 +115,12 @@ class Suspect:
     def claims(self, cells: pl.Series) -> Iterator[tuple[str, pl.Series]]:
         """Each field that some of the cells seem to give, and those cells."""
         cells = as_text(cells)
-        if self.named is not None:
+        if self.named == "currency":
+            yield self.named, cells.str.contains("^[A-Za-z]{3}$").fill_null(False)
+        elif self.named == "side":
+            sold = _MINUS if "sign" in words_of(self.column) else _TRUE
+            yield self.named, cells.str.contains(sold).fill_null(False)
+        elif self.named is not None:
             idle = f"{_ZERO}|{_ONE}" if _FACTORS.intersection(words_of(self.column)) else _ZERO
             yield self.named, (cells.str.contains(_FILLED) & ~cells.str.contains(idle)).fill_null(False)
         texts: dict[str, list[str]] = {}
@@ -126,6 +138,8 @@ class Suspect:
             return set()
         if self.named in ("barrier", "monitoring") and words in (["american"], ["european"]):
             return {"monitoring"} if words == ["european"] else set()  # as FX desks say of a barrier
+        if {"status", "state"}.intersection(words_of(self.column)) and words in (["ko"], ["ki"]):
+            return {"touched"}
         return {_IN_CELLS[word] for word in words if word in _IN_CELLS}
 
 

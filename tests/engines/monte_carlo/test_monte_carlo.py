@@ -1,7 +1,6 @@
 """The monte-carlo engine: against other methods, its error's coverage, seeds and frozen effort."""
 
 import _thread
-import signal
 import threading
 import time
 
@@ -13,7 +12,7 @@ from scipy.stats import qmc
 import fracbarrier as fb
 from fracbarrier._engines.monte_carlo import family
 from fracbarrier._engines.monte_carlo.sobol import DIMENSIONS, points
-from fracbarrier._numerics.threads import limited_to, map_blocks
+from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run, evaluate
 
 CALL = {"type": "down-and-out", "right": "call", "strike": 100, "barrier": 90, "expiry": 1, "spot": 100}
@@ -179,33 +178,21 @@ def test_frozen_effort_gives_smooth_greeks(fields):
 def test_ctrl_c_stops_every_thread(monkeypatch):
     """Counted in blocks of paths and not in seconds, so that the machine's load does not matter."""
     book = trade(**CALL, sigma=[0.2, 0.3], monitoring=500, engine="monte-carlo", tolerance=1e-9)
-    begun, pressed = [], []
+    begun, presses, pay = [], iter([False] * 20 + [True]), family.pay
 
-    def watched(work, count, size):
-        def block(rows):
-            begun.append(threading.current_thread())
-            if not pressed and count > 16 * size and rows.start >= 2 * size:
-                _thread.interrupt_main()
-                pressed.append(len(begun))
-            return work(rows)
+    def watched(*arguments):
+        begun.append(threading.current_thread())
+        if threading.current_thread() is threading.main_thread() and next(presses):
+            _thread.interrupt_main()
+        pay(*arguments)
 
-        return map_blocks(block, count, size)
-
-    def interrupt(*arguments):
-        pressed.append(len(begun))
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(family, "map_blocks", watched)
-    before = signal.signal(signal.SIGINT, interrupt)
-    try:
-        with limited_to(2), pytest.raises(KeyboardInterrupt):
-            evaluate(book)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    monkeypatch.setattr(family, "pay", watched)
+    with limited_to(2), pytest.raises(KeyboardInterrupt):
+        evaluate(book)
     stopped = len(begun)
     time.sleep(0.5)
-    assert begun[pressed[0] :].count(threading.main_thread()) <= 1
-    assert len(begun) - stopped <= 1  # one that another thread had already taken
+    assert begun.count(threading.main_thread()) == 21
+    assert len(begun) - stopped <= 1  # one that the other thread had already taken
 
 
 def test_progress_adds_up_and_oversized_rows_fail_alone():
