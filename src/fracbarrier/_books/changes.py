@@ -7,7 +7,7 @@ fixings from an expiry, a quantity from a strike and a notional, or a model's pa
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,14 +19,16 @@ from fracbarrier._fields.kinds import COUNTS, DATES_PER_YEAR, Choice, squeeze
 from fracbarrier._market.dates import add_months
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._numerics.types import Mask
-from fracbarrier._risk.scenarios import Axis
+
+if TYPE_CHECKING:
+    from fracbarrier._risk.scenarios import Axis
 
 
 @dataclass(frozen=True)
 class Change:
     """One step of an axis, for the rows that take it."""
 
-    axis: Axis
+    axis: "Axis"
     pick: int
     rows: Mask
 

@@ -68,6 +68,8 @@ def name_of(header: str) -> str | None:
 
 
 def is_known(header: str) -> bool:
+    if header[:1].isdecimal():  # as most cells below a header do, and no name of ours
+        return False
     key = _key(header)
     return bool(key in _BY_KEY or certain_meaning(key) or possible_meanings(key))
 

@@ -43,7 +43,9 @@ def open_book(book: Any, market: MarketLike = None, reading: Reading | None = No
             table = read_portfolio(source, data)
         else:
             try:
-                table = table_in(source, kind, reading.knows(is_known), reading.spelling)
+                table = table_in(
+                    source, kind, reading.knows(is_known), reading.spelling
+                ).with_first_chunk_kept()
             except NoHeaderError as problem:
                 raise InputError(f"{problem}{_RENAME}") from None
     else:

@@ -28,7 +28,7 @@ class Footers:
     def removed(self, numbers: Sequence[str], is_data: Callable[[str], object] = lambda text: False) -> Table:
         """The table without them.
 
-        A row of data has a figure in one of the columns of `numbers`, or a text that `is_data`.
+        A row of data has something in one of the columns of `numbers`, or a text that `is_data`.
         """
 
         def chunks() -> Iterator[Chunk]:
@@ -43,9 +43,10 @@ class Footers:
             cells = frame[name]
             if cells.dtype != pl.String:
                 bare &= cells.is_null()
-            else:  # the first column holds the note itself, which may have a figure in it
-                figure = r"^\W{0,2}\d|^\p{L}{3,9}\.? \d+\D+\d+$" if name == frame.columns[0] else r"\d"
-                bare &= ~cells.str.contains(figure).fill_null(False)
+            elif name == frame.columns[0]:  # it holds the note itself, which may have a figure in it
+                bare &= ~cells.str.contains(r"^\W{0,2}\d|^\p{L}{3,9}\.? \d+\D+\d+$").fill_null(False)
+            else:
+                bare &= cells.is_null() | (cells == "-")
         if not bare.any():
             return []
         texts = pl.DataFrame([as_text(cells) for cells in frame.filter(bare)]).rename(

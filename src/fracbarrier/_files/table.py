@@ -110,6 +110,22 @@ class Table:
         frame = pl.concat([chunk.frame for chunk in chunks])
         return Chunk(frame, np.concatenate([chunk.lines for chunk in chunks]), faults)
 
+    def with_first_chunk_kept(self) -> "Table":
+        """The same table, where a look at the first chunk does not make the next pass read it again."""
+        kept: list[tuple[Chunk, Iterator[Chunk]]] = []
+
+        def chunks() -> Iterator[Chunk]:
+            rest = kept[0][1] if kept else self.chunks()
+            first = kept.pop()[0] if kept else next(rest)
+            try:
+                yield first
+            except GeneratorExit:
+                kept[:] = [(first, rest)]
+                raise
+            yield from rest
+
+        return replace(self, chunks=chunks)
+
     def tidied(self) -> "Table":
         """The table without empty rows, repeats of its header, and empty columns that have no name."""
         unused = {name for name, written in zip(self.columns, self.header, strict=True) if not written}

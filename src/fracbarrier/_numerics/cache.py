@@ -22,7 +22,8 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
+from llvmlite import binding
+from numba.core import caching, compiler, runtime, serialize
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from fracbarrier\.([\w.]+) import (\w*)", re.MULTILINE)
@@ -43,18 +44,25 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return f"{self.stem}-{self.sources}-{_hash(key.encode())}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         for folder in _folders():
             with suppress(Exception):  # whatever is wrong with a file, compiling mends it
                 data = (folder / self._name(signature, context.codegen())).read_bytes()
                 if hashlib.sha256(data[_CHECKSUM:]).digest() == data[:_CHECKSUM]:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(data[_CHECKSUM:]))
+                    symbols, parts = pickle.loads(data[_CHECKSUM:])
+                    # Setting Numba up to compile takes half a second, and a kernel needs only its symbols.
+                    runtime.rtsys.initialize(context)
+                    if not all(map(binding.address_of_symbol, symbols)):
+                        context.refresh()
+                    return compiler.CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
-        name, data = self._name(signature, result.codegen), serialize.dumps(result._reduce())
+        module = result.library._final_module
+        outside = [each.name for each in (*module.functions, *module.global_variables) if each.is_declaration]
+        symbols = [symbol for symbol in outside if binding.address_of_symbol(symbol)]
+        name, data = self._name(signature, result.codegen), serialize.dumps((symbols, result._reduce()))
         for folder in _folders():
             draft = folder / f"{secrets.token_hex(8)}.tmp"
             try:
