@@ -382,7 +382,7 @@ def test_totals_and_footnotes_are_skipped_but_no_trade_is(tmp_path):
         ('"760%"', "", "ok"),
         ("{ times = [1, 2], vols = [7.6, 7.9] }", "", "warning"),
         ('"vols.csv"', "times,vols\n1,7.6\n2,7.9\nSource: our own marks", "warning"),
-        ('"vols.csv"', "times,vols (%)\n1,7.6\n2,7.9", "ok"),
+        ('"vols.csv"', "times,vols (%)\n1,7.6\n2,7.9\nTotal,15.5", "ok"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*skipped as a total")
@@ -391,6 +391,13 @@ def test_volatility_in_points_in_the_market(tmp_path, sigma, curve, status):
     result = priced(tmp_path, f"sigma = {sigma}", sigma=["", 0.2])
     assert result["status"].to_list() == [status, "ok"]
     assert ("Did you mean 7.6%?" in (result["message"][0] or "")) == (status == "warning")
+
+
+def test_each_kind_of_warning_is_printed_once_with_its_place(tmp_path, capsys):
+    book = book_of(tmp_path, sigma=[0.2, 7.6, 8.1, 0.2], quantity=10, notional=[1000, 1000, 1000, 5])
+    first, second = command(capsys, book)[2].splitlines()
+    assert "3 of 4 rows have a warning. The first: line 3: sigma is 7.6" in first
+    assert "line 5: notional is 5" in second
 
 
 def test_spot_beyond_a_discrete_barrier_asks_for_touched(tmp_path):

@@ -245,6 +245,8 @@ def test_history_of_months(command, tmp_path, spelling):
     history.to_csv(tmp_path / "months.csv", date_format=spelling)
     found = command(f"hurst {tmp_path}/months.csv --json")[1]
     assert (found["interval"], found) == (1 / 12, command("hurst history-months.csv --json")[1])
+    totalled = saved(tmp_path, (tmp_path / "months.csv").read_text() + "Total,4000\n")
+    assert command(f"hurst {totalled} --json")[1]["hurst"] == found["hurst"]
 
 
 def test_fpml_is_refused_by_name(command, tmp_path):

@@ -76,7 +76,8 @@ class CurveReader:
             wide = bool(tenors) and field.curve == "rates"
             levels = ("vols",) if field.curve == "vols" else ("zero_rates", "discount_factors")
             columns, footers = list(tenors) if wide else [_column(table, *levels)], Footers(table)
-            table = footers.removed(columns, _tenor)
+            table = footers.removed([_column(table, "times")], _tenor)
+            table = replace(footers, table=table).removed(columns, _tenor)
             chunk = table.whole()
             self.notices += [*table.notices, *footers.notice(), *table.doubts(chunk)]
             self.known[key] = (

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 200  # that a terminal is shown
 MOST_FAILURES = 10  # that are listed on standard error
+_MOST_WARNINGS = 5  # kinds that are listed there
 
 _SETTINGS = {
     "engine": f"Pricing method for rows that name none: auto (the default), {', '.join(ENGINES)}",
@@ -130,35 +131,45 @@ def say_hidden(rows: int) -> None:
 
 
 class Tally:
-    """Counts the statuses of a book's rows, and keeps the first messages."""
+    """Counts the statuses of a book's rows, and keeps the first errors and the first warning of each kind."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.rows = name, 0
-        self.counts = {"warning": 0, "error": 0}
-        self.first: dict[str, list[str]] = {"warning": [], "error": []}
+        self.name, self.rows, self.warned, self.failed = name, 0, 0, 0
+        self.errors: list[str] = []
+        self.warnings: dict[str, str] = {}
 
-    def add(self, status: "pl.Series", message: "pl.Series") -> None:
+    def add(self, book: "Book", status: "pl.Series", message: "pl.Series") -> None:
+        errors, warned = message.filter(status == "error"), (status == "warning").arg_true()
         self.rows += status.len()
-        for level, kept in self.first.items():
-            messages = message.filter(status == level)
-            self.counts[level] += messages.len()
-            kept += messages.head(MOST_FAILURES - len(kept)).to_list()
+        self.warned, self.failed = self.warned + warned.len(), self.failed + errors.len()
+        self.errors += errors.head(MOST_FAILURES - len(self.errors)).to_list()
+        if warned.len() and len(self.warnings) < _MOST_WARNINGS:
+            rows = warned.gather(message.gather(warned).arg_unique())
+            # Warnings are of one kind if they differ only in figures, quoted cells and days of the week.
+            kinds = message.gather(rows).str.replace_all(r"[-+]?\d[\d.,e+-]*|'[^']*'|[A-Z][a-z]+day", "")
+            for k in kinds.arg_unique().head(_MOST_WARNINGS):
+                place = f"{book.opened.table.unit} {book.lines[rows[k]]}"
+                self.warnings.setdefault(kinds[k], f"{place}: {message[rows[k]]}")
 
     def report(self) -> int:
         """Say what went wrong, and return the exit status."""
-        warned, failed = self.counts.values()
-        if warned:
-            say(f"{warned:,} of {self.rows:,} rows have a warning. The first: {self.first['warning'][0]}")
-        for message in self.first["error"]:
+        for k, warning in enumerate(list(self.warnings.values())[:_MOST_WARNINGS]):
+            lead = (
+                f"{self.warned:,} of {self.rows:,} rows have a warning. The first"
+                if not k
+                else "Another kind"
+            )
+            say(f"{lead}: {warning}")
+        for message in self.errors:
             say(f"{self.name}, {message}")
-        if failed:
-            rest = "; the message column tells the others" if failed > MOST_FAILURES else ""
-            say(f"{failed:,} of {self.rows:,} rows failed{rest}")
-        return int(failed > 0)
+        if self.failed:
+            rest = "; the message column tells the others" if self.failed > MOST_FAILURES else ""
+            say(f"{self.failed:,} of {self.rows:,} rows failed{rest}")
+        return int(self.failed > 0)
 
 
 def report_failures(book: "Book", status: "pl.Series", message: "pl.Series") -> int:
     """List the first failed rows on standard error, and return the exit status."""
     tally = Tally(book.name)
-    tally.add(status, message)
+    tally.add(book, status, message)
     return tally.report()

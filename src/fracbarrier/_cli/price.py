@@ -85,7 +85,7 @@ def command(
         ):
             for part, outcome in priced_chunks(opened, job, advance, scheduler):
                 frame = result_frame(part, outcome, job.columns)
-                tally.add(frame["status"], frame["message"])
+                tally.add(part, frame["status"], frame["message"])
                 if summary:
                     summary.add(part, outcome, frame)
                 if out or not summary:

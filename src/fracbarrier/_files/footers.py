@@ -9,7 +9,7 @@ import polars as pl
 from fracbarrier._files.cells import as_text
 from fracbarrier._files.table import Chunk, Table
 
-_TOTAL = r"(?i)\b(?:(?:sub-?)?totals?|totale?|totaux|sum|summe|gesamt|somme|count)\b|合計|合计"
+TOTAL = r"(?i)\b(?:(?:sub-?)?totals?|totale?|totaux|sum|summe|gesamt|somme|count)\b|合計|合计"
 # A mark, a usual first word, or else three words.
 _FOOTNOTE = (
     r"(?i)^(?:[*#†©(]|//|--|(?:notes?|sources?|disclaimer|confidential|generated|end)\b)"
@@ -53,7 +53,7 @@ class Footers:
             {name: str(k) for k, name in enumerate(frame.columns)}
         )
         first = texts.select(pl.coalesce(pl.all().replace("", None))).to_series()
-        alike = first.str.contains(f"{_TOTAL}|{_FOOTNOTE}").fill_null(False)
+        alike = first.str.contains(f"{TOTAL}|{_FOOTNOTE}").fill_null(False)
         found = []
         for row, cells_of_row in zip(bare.arg_true().filter(alike), texts.filter(alike).rows(), strict=True):
             filled = [text for text in cells_of_row if text]

@@ -14,6 +14,7 @@ from fracbarrier._fields.kinds import squeeze, suggestion
 from fracbarrier._fields.trades import failed_rows
 from fracbarrier._files.cells import Cells, Parsed, as_text, distinct
 from fracbarrier._files.dates import period_end, utc_offset
+from fracbarrier._files.footers import TOTAL
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import open_table
@@ -67,6 +68,8 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, pric
     cells, series = Cells(table, {chosen, dated or chosen, *beside}), frame[chosen]
     if series.dtype == pl.String:
         series = series.set(series.str.contains(_NO_VALUE).fill_null(False), None)
+    if dated and frame[dated].dtype == pl.String:
+        series = series.set(frame[dated].str.contains(TOTAL).fill_null(False), None)
     values = cells.numbers(series, percent=not prices)
     present = ~np.isnan(values.values)
     if prices:
