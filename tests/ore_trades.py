@@ -47,6 +47,8 @@ def catalogue():
         for right, side in (("Call", "Long"), ("Put", "Short")):
             common = {"side": side, "option": {"OptionType": right}}
             yield trade(asset + "Option", terms, **common, name=f"{label}-{right}")
+            early = {"OptionType": right, "Style": "American", "PayOffAtExpiry": "false"}
+            yield trade(asset + "Option", terms, side=side, option=early, name=f"{label}-{right}-american")
             for kind, levels in _barriers(low, high):
                 double = "Double" * (len(levels) == 2)
                 for when in ("none", "default", "atHit", "atExpiry")[: 4 if right == "Call" else 1]:

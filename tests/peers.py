@@ -92,3 +92,43 @@ def by_density(times, variance, low, high, payoff, rate=0.05, carry=0.04, jumps=
             density = density + poisson.pmf(n, intensity * step) * law.pdf(x[:, None] - at) @ mass
         at, mass = x, weights * density
     return np.exp(-rate * times[-1]) * mass @ payoff(100 * np.exp(x))
+
+
+def quantlib_with_events(
+    right, strike, days, rate, sigma, paid=0.0, type="vanilla", barrier=None, american=False, dividends=None,
+    grid=None, scheme=None,
+):  # fmt: skip
+    """An option on a spot of 100, ready for `NPV`. `dividends` maps days to drops in the spot.
+
+    It has finite differences on a `grid`, or else the fixed-point engine with a `scheme`. An American barrier
+    has a binomial tree of `grid` steps, which is the only engine that takes it.
+    """
+    today, count = ql.Date(21, 12, 2026), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    rates = (ql.YieldTermStructureHandle(ql.FlatForward(today, float(each), count)) for each in (paid, rate))
+    volatility = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(today, ql.NullCalendar(), float(sigma), count)
+    )
+    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100.0)), *rates, volatility)
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call if right == "call" else ql.Option.Put, float(strike))
+    exercise = (
+        ql.AmericanExercise(today, today + int(days)) if american else ql.EuropeanExercise(today + int(days))
+    )
+    cash = [ql.FixedDividend(float(amount), today + int(day)) for day, amount in (dividends or {}).items()]
+    if type == "vanilla":
+        option = ql.VanillaOption(payoff, exercise)
+        engine = (
+            ql.FdBlackScholesVanillaEngine(process, cash, grid, grid, 2)
+            if grid
+            else ql.QdFpAmericanEngine(process, scheme)
+        )
+    else:
+        kind = getattr(ql.Barrier, type.title().replace("-And-", ""))
+        option = ql.BarrierOption(kind, float(barrier), 0.0, payoff, exercise)
+        engine = (
+            ql.BinomialCRRBarrierEngine(process, grid)
+            if american
+            else ql.FdBlackScholesBarrierEngine(process, cash, grid, grid, 2)
+        )
+    option.setPricingEngine(engine)
+    return option

@@ -6,6 +6,7 @@ the two errors of both the other engine's price and that last run. The exit stat
 fault, or too few prices are covered.
 
     python tools/audit.py --cases 20000
+    python tools/audit.py --cases 5000 --events    # the same cases with dividends and early exercise
 """
 
 import argparse
@@ -19,19 +20,21 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from audit_cases import draw, trade_of
+from audit_cases import draw, draw_with_events, trade_of
 
 from fracbarrier._engines.choice import able, exact_engines
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.routing import reduce
+from fracbarrier._problem.features import Feature
 
 ENGINES = {engine.name: engine for engine in exact_engines()}
 
 
-def tolerances(name):
+def tolerances(name, early):
     """A tight and a loose one, as shares of the spot or of the cash. Simulation's default takes hours."""
     default = ENGINES[name].tolerance
+    default = ENGINES[name].looser.get(Feature.EARLY_EXERCISE, default) if early else default
     return (10 * default, 100 * default) if ENGINES[name].statistical else (default, min(1e3 * default, 1e-4))
 
 
@@ -105,9 +108,9 @@ def _check(case, number, wanted, found):
     runs = {}
     for name in engines:
         began = time.process_time()
-        runs[name] = [_price(case, name, share, number) for share in tolerances(name)]
+        runs[name] = [_price(case, name, share, number) for share in tolerances(name, "exercise" in case)]
         found.counts[name, "seconds"] += time.process_time() - began
-    finest = _price(case, engines[0], tolerances(engines[0])[0] / 10, number + 1)
+    finest = _price(case, engines[0], tolerances(engines[0], "exercise" in case)[0] / 10, number + 1)
     ceiling = _ceiling(case)
     found.counts["all", "two engines" if len(engines) > 1 else "one engine"] += 1
     for name, prices in runs.items():
@@ -126,11 +129,11 @@ def _check(case, number, wanted, found):
             assert one.value <= ceiling + slack, f"{name} gave {one.value}, above the bound {ceiling}"
 
 
-def audit_case(number, seed, wanted=()):
+def audit_case(number, seed, wanted=(), events=False):
     found = Findings()
     try:
         with limited_to(1):
-            _check(draw(seed, number), number, wanted, found)
+            _check((draw_with_events if events else draw)(seed, number), number, wanted, found)
     except RefusedError:
         found.counts["all", "refused as ill-posed"] += 1
     except AssertionError as fault:
@@ -159,20 +162,21 @@ def main(arguments=None):
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=multiprocessing.cpu_count(), help="processes")
     parser.add_argument("--engines", nargs="+", default=(), choices=ENGINES, help="audit only these")
+    parser.add_argument("--events", action="store_true", help="add dividends and early exercise")
     parser.add_argument("--verbose", action="store_true", help="list prices that warned or were not covered")
     given = parser.parse_args(arguments)
     counts, faults = Counter(), 0
-    work = partial(audit_case, seed=given.seed, wanted=given.engines)
+    work = partial(audit_case, seed=given.seed, wanted=given.engines, events=given.events)
     with multiprocessing.Pool(given.jobs) as pool:
         for found in pool.imap_unordered(work, range(given.first, given.first + given.cases), 4):
             counts.update(found.counts)
             faults += len(found.faults)
             for line in found.faults + found.notes * given.verbose:
                 print(line, flush=True)
-    print(f"{'engine':<12} {'prices':>8} {'covered':>8} {'warned':>8} {'seconds':>8}")
+    print(f"{'engine':<18} {'prices':>8} {'covered':>8} {'warned':>8} {'seconds':>8}")
     for name in ENGINES:
         print(
-            f"{name:<12}",
+            f"{name:<18}",
             *(f"{counts[name, what]:>8.0f}" for what in ("prices", "covered", "warned", "seconds")),
         )
     print("cases:", ", ".join(f"{what} {n}" for (name, what), n in sorted(counts.items()) if name == "all"))

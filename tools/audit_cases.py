@@ -5,6 +5,7 @@ import numpy as np
 from fracbarrier import Curve, VolCurve
 from fracbarrier._fields.catalogue import FIELDS, HURST_OF, TYPES
 from fracbarrier._fields.trades import Trades
+from fracbarrier._market.dividends import Dividends
 from fracbarrier._models.noises import NOISES
 
 _TYPE_ODDS = np.array([3, 4, 4, 4, 4, 2, 2, 2, 2, 0.5])
@@ -180,6 +181,39 @@ def draw(seed, number):
     model, deviation = _model(dice, years)
     market = _market(dice, years)
     return _parts(dice, parts, {**_contract(dice, years, market["spot"], deviation), **market, **model})
+
+
+def _dividends(dice, case):
+    years, spot = case["expiry"], case["spot"]
+    times = dice.times(years, 8)
+    if case.get("monitoring") and dice.chance(0.5):  # on fixings, of which expiry is one
+        times = np.ceil(times / years * case["monitoring"]) * (years / case["monitoring"])
+    times, kind = np.unique(times), dice.pick(["cash", "proportional", "both"], [3, 1, 1])
+    cash = [spot * dice.ranging((0.003, 0.04), (1e-5, 1.5)) for _ in times]
+    shares = [dice.ranging((0.003, 0.04), (1e-5, 0.7)) for _ in times]
+    return Dividends(times, None if kind == "proportional" else cash, None if kind == "cash" else shares)
+
+
+def draw_with_events(seed, number):
+    """The same case with dividends, early exercise or both, and without what is not defined beside them."""
+    case, dice = draw(seed, number), _Dice([seed, number, 1])
+    exercise = dice.pick(["european", "american", "bermudan"], [3, 4, 2]) if "right" in case else "european"
+    if exercise != "european":
+        parts = ("short_rate", "counterparty", "hedging", "dynamics", "cash")
+        plain = dice.chance(0.35)
+        parts += ("barrier", "lower_", "upper_", "rebate", "monitoring", "touched", "jumps") * plain
+        scale = case["spot"] if case["payoff"] == "cash" else 1.0
+        case = {name: value for name, value in case.items() if not name.startswith(parts)}
+        case |= {"exercise": exercise, "payoff": "standard"} | ({"type": "vanilla"} if plain else {})
+        case |= {"rebate": case["rebate"] * scale} if "rebate" in case else {}
+        case |= {"exercise_times": dice.times(case["expiry"], 12).tolist()} if exercise == "bermudan" else {}
+    if exercise == "european" or dice.chance(0.4):
+        case["dividends"] = _dividends(dice, case)
+        if "short_rate.model" in case and case.get("barrier_style") == "discounted":
+            case["dividends"] = Dividends(
+                case["dividends"].times, proportional=case["dividends"].proportional
+            )
+    return case
 
 
 def trade_of(case):

@@ -11,7 +11,8 @@ import fracbarrier as fb
 from fracbarrier._cli.main import COMMANDS
 from fracbarrier._engines.choice import able, choose, engine_named
 from fracbarrier._fields.catalogue import ENGINES, SECTIONS
-from fracbarrier._fields.kinds import Choice, Flag, Number, Times
+from fracbarrier._fields.kinds import Choice, Flag, Number, Payments, Times
+from fracbarrier._market.dividends import MOST_DIVIDENDS
 from fracbarrier._pricing.routing import reduce
 from fracbarrier._problem.features import UNDEFINED, Feature
 
@@ -31,6 +32,8 @@ _WRITER = {
     for k, v in {"assets": 120, "liabilities": 100, "deadweight": 0.3, "sigma": 0.2}.items()
 }
 _COSTS = {"hedging.cost": 0.001, "hedging.interval": 0.02}
+_CASH, _SHARES = {"dividends": fb.Dividends(0.5, 2)}, {"dividends": fb.Dividends(0.5, proportional=0.02)}
+_AMERICAN = _VANILLA | {"right": "put", "exercise": "american"}
 KINDS = {
     "Vanilla": _VANILLA,
     "Vanilla with jumps": _VANILLA | _JUMPS,
@@ -47,6 +50,15 @@ KINDS = {
     "Continuous barrier with default": _BARRIER | _WRITER,
     "Discrete barrier": _DATES,
     "Discrete barrier with jumps": _DATES | _JUMPS,
+    "Vanilla with proportional dividends": _VANILLA | _SHARES,
+    "Vanilla with cash dividends": _VANILLA | _CASH,
+    "Discrete barrier with proportional dividends": _DATES | _SHARES,
+    "Barrier with cash dividends": _BARRIER | _CASH,
+    "Vanilla with cash dividends and a random rate": _VANILLA | _CASH | _RATE,
+    "American put": _AMERICAN,
+    "American put with dividends or jumps": _AMERICAN | _CASH | _JUMPS,
+    "American barrier": _BARRIER | {"exercise": "american"},
+    "Bermudan put": _AMERICAN | {"exercise": "bermudan", "exercise_times": [0.5]},
     "Discrete barrier with default": _DATES | _WRITER,
     "Barrier with jumps and default": _DATES | _JUMPS | _WRITER,
     "Barrier or touch with costs": _BARRIER | _COSTS,
@@ -89,6 +101,8 @@ def _allowed(field):
     if isinstance(field, Number):
         rule = field.rule.removeprefix("be ").removeprefix("lie ")
         return rule + {"years": " years"}.get(field.unit, "") + ("; or a curve" if field.curve else "")
+    if isinstance(field, Payments):
+        return f"up to {MOST_DIVIDENDS:,}; or a file"
     assert isinstance(field, Flag | Times)
     return "true or false" if isinstance(field, Flag) else f"a rising list of up to {field.most:,} times"
 

@@ -29,8 +29,11 @@ ENGINES = {
     "FxDoubleBarrierOption": ("GarmanKohlhagen", "AnalyticDoubleBarrierEngine"),
     "FxTouchOption": ("GarmanKohlhagen", "AnalyticDigitalAmericanEngine"),
     "FxDoubleTouchOption": ("GarmanKohlhagen", "AnalyticDoubleBarrierBinaryEngine"),
+    "EquityOptionAmerican": ("BlackScholesMerton", "FdBlackScholesVanillaEngine"),
+    "FxOptionAmerican": ("GarmanKohlhagen", "FdBlackScholesVanillaEngine"),
     "Swap": ("DiscountedCashflows", "DiscountingSwapEngine"),
 }
+GRID = {"Scheme": "Douglas", "TimeGridPerYear": 6000, "XGrid": 3000, "DampingSteps": 2}
 
 
 def each(tag, texts):
@@ -106,7 +109,8 @@ class Market:
         )
         engines = "".join(
             f'<Product type="{kind}">'
-            + tags(Model=model, ModelParameters="", Engine=engine, EngineParameters="")
+            + tags(Model=model, ModelParameters="", Engine=engine)
+            + tags(EngineParameters=parameters(**GRID) * engine.startswith("Fd"))
             + "</Product>"
             for kind, (model, engine) in ENGINES.items()
         )

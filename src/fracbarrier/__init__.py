@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from fracbarrier._fields.errors import AccuracyWarning, InputError
     from fracbarrier._fitting.hurst import estimate_hurst
     from fracbarrier._market.curves import Curve, VolCurve
+    from fracbarrier._market.dividends import Dividends
     from fracbarrier._market.market import Market
     from fracbarrier._models.models import (
         BlackScholes,
@@ -28,10 +29,10 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "DoubleBarrier", "Fractional",
-    "Hedging", "HullWhite", "InputError", "Jumps", "Market", "MixedFractional", "SubMixedFractional", "Touch",
-    "TwoFractional", "Vanilla", "Vasicek", "VolCurve", "ZeroCouponBond", "estimate_hurst", "fractional_paths",
-    "greeks", "price", "price_book", "simulate",
+    "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "Dividends", "DoubleBarrier",
+    "Fractional", "Hedging", "HullWhite", "InputError", "Jumps", "Market", "MixedFractional",
+    "SubMixedFractional", "Touch", "TwoFractional", "Vanilla", "Vasicek", "VolCurve", "ZeroCouponBond",
+    "estimate_hurst", "fractional_paths", "greeks", "price", "price_book", "simulate",
 ]  # fmt: skip
 
 _HOMES = {
@@ -40,6 +41,7 @@ _HOMES = {
     "_contracts.contracts": "Barrier DoubleBarrier Touch Vanilla ZeroCouponBond",
     "_fitting.hurst": "estimate_hurst",
     "_market.curves": "Curve VolCurve",
+    "_market.dividends": "Dividends",
     "_market.market": "Market",
     "_models.models": "BlackScholes Fractional MixedFractional SubMixedFractional TwoFractional",
     "_models.parts": "Counterparty Hedging HullWhite Jumps Vasicek",

@@ -170,10 +170,9 @@ def test_date_spellings(text):
         *[("expiry", cell) for cell in ("2027-02-30", "soon", "-1", "50%")],
         ("quantity", "inf"),
         ("touched", "maybe"),
-        ("exercise", "American"),
+        ("exercise", "Asian"),
         ("notional", "5%"),
         ("contract_size", "0"),
-        ("dividends", "1.5"),
     ],
 )
 def test_bad_cell_fails_its_own_row(tmp_path, name, cell):

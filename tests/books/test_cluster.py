@@ -96,6 +96,14 @@ def test_same_bits_as_one_machine(scheduler, workers, tmp_path, capsys):
     )
 
 
+def test_dividends_and_early_exercise_travel(scheduler, workers):
+    terms = {"type": "vanilla", "right": "put", "expiry": 1, "spot": 100, "rate": 0.05, "sigma": 0.2}
+    rows = {"strike": [90, 100, 110], "dividends": ["0", "0.5:2", "0.25:1%"], "exercise": "american"}
+    book = pl.DataFrame(terms | rows)
+    result = fb.price_book(book, scheduler=scheduler.scheduler_address, greeks=True)
+    assert result.equals(fb.price_book(book, greeks=True)) and (result["exercise_premium"] > 0).all()
+
+
 def test_worker_killed_mid_run(scheduler, workers, monkeypatch):
     monkeypatch.setattr(limits, "CHUNK_CELLS", 12 * 4000)
     book, state = random_book(40_000, seed=1), scheduler.scheduler

@@ -70,7 +70,8 @@ def test_ore_trades_are_their_contracts(tmp_path):
     [
         (trade("Swap", {}), "Swap"),
         (trade("EquityEuropeanBarrierOption", EQUITY, "UpAndOut", [120]), "EquityEuropeanBarrierOption"),
-        (trade("EquityOption", EQUITY, option={"Style": "American"}), "American"),
+        (trade("EquityOption", EQUITY, option={"Style": "Bermudan"}), "Bermudan"),
+        (trade("FxBarrierOption", FX, "UpAndOut", [1.3], option={"Style": "American"}), "American"),
         (trade("EquityOption", {**EQUITY, "StrikeCurrency": "GBP"}), "StrikeCurrency"),
         (trade("EquityOption", {**EQUITY, "Cap": 5}), "Cap"),
         (
@@ -112,6 +113,8 @@ def test_every_kind_of_trade_has_the_value_that_ore_gives(tmp_path):
         assert row["currency"] == peer["currency"], row["id"]
         if differs_from_ore(row["id"]):
             assert row["position"] > peer["expected"] and "ORE" in row["message"], row["id"]
+        elif row["id"].endswith("american"):  # which ORE prices on a grid
+            assert row["position"] == pytest.approx(peer["expected"], rel=5e-5), row["id"]
         else:
             assert row["position"] == pytest.approx(peer["expected"], abs=1e-6), row["id"]
     again = fb.price_book(result, FAULTS / "inputs" / "ore.toml")

@@ -12,7 +12,7 @@ BARRIER = {"type": "down-and-out", "right": "call", "strike": 100, "barrier": 90
 
 def events_of(elapsed=0.0, **changes):
     terms = Terms.of(trade(**BARRIER | changes), np.array([elapsed]))
-    return {kind.name: times.tolist() for kind in Event if (times := terms.times_of(kind)).size}
+    return {kind.name: times[0].tolist() for kind, times in next(terms.by_events())[1].items() if times.size}
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,10 @@ def events_of(elapsed=0.0, **changes):
         ({"monitoring": 4}, {"FIXING": [0.25, 0.5, 0.75, 1]}),
         ({"monitoring": 4, "barrier_start": 0.5, "barrier_end": 0.8}, {"FIXING": [0.5, 0.75]}),
         ({"monitoring_times": [-0.1, 0.3, 1 - 1e-13]}, {"FIXING": [0.3, 1]}),
+        (
+            {"monitoring": 2, "exercise": "bermudan", "exercise_times": [-0.1, 0.2, 0.5 + 1e-13, 1]},
+            {"FIXING": [0.5, 1], "EXERCISE": [0.2, 0.5]},
+        ),
     ],
 )
 def test_events(changes, expected):

@@ -11,18 +11,21 @@ from fracbarrier._engines.choice import engine_named
 from fracbarrier._pricing import evaluate
 
 
-def audited(cases, engines=()):
+def audited(cases, engines=(), events=False):
     counts, faults = Counter(), []
     for number in range(cases):
-        found = audit.audit_case(number, seed=1, wanted=engines)
+        found = audit.audit_case(number, seed=1, wanted=engines, events=events)
         counts.update(found.counts)
         faults += found.faults
     return counts, faults
 
 
-def test_a_slice_of_the_audit_passes():
-    counts, faults = audited(200)
-    assert faults == [] and all(counts[name, "prices"] for name in audit.ENGINES)
+@pytest.mark.parametrize(
+    ("cases", "events", "unused"), [(200, False, {"exercise-boundary"}), (60, True, {"integral"})]
+)
+def test_a_slice_of_the_audit_passes(cases, events, unused):
+    counts, faults = audited(cases, events=events)
+    assert faults == [] and all(counts[name, "prices"] for name in audit.ENGINES.keys() - unused)
     for kind, share in audit.coverage(counts).items():
         assert share >= audit.BARS[kind], kind
 

@@ -56,17 +56,16 @@ def test_the_direct_route_refuses_it_too(monkeypatch):
 @pytest.mark.parametrize("fields", TRADES)
 def test_a_feature_that_no_engine_names_is_refused_by_all(fields):
     features = reduce(trade(**fields))[1].at(0)
-    assert able(features) and not able(features | {"early exercise"})
+    assert able(features) and not able(features | {"a lookback"})
     for name in ("auto", *ENGINES):
-        with pytest.raises(fb.InputError, match="no engine prices early exercise"):
-            choose(features | {"early exercise"}, name)
+        with pytest.raises(fb.InputError, match="no engine prices a lookback"):
+            choose(features | {"a lookback"}, name)
 
 
 def test_every_field_is_described_and_every_feature_is_priced():
     assert set(FIELDS) == DESCRIBED_FIELDS | rules.dynamics_fields()
-    assert {name for e in ENGINES for scope in engine_named(e).scopes for name in scope.allows} == set(
-        Feature
-    )
+    named = {name for e in ENGINES for scope in engine_named(e).scopes for name in scope.allows}
+    assert set(Feature) - named == {Feature.DIVIDEND_IN_BONDS}  # a limit that the manual states
 
 
 def test_there_is_room_for_more_features_than_a_word_has_bits():

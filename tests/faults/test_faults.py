@@ -40,6 +40,7 @@ def command(capsys, monkeypatch):
     ("line", "positions", "within", "said"),
     [
         (f"buy-sell.csv {M}", [81.95, -81.95], 0.005, "'Buy/Sell' as side"),
+        (f"style-position.csv {M}", [-64.0411], 5e-4, "'Style' as exercise, 'Position' as quantity"),
         ("foreign-rate.csv", [0.016640], 5e-7, "'RateForeign' as dividend_yield"),
         (f"payout.csv {M}", [288_410], 0.5, "'payout' as cash"),
         ("fx-book.csv", [16_639.78, 16_639.78], 0.005, "'Vol' as sigma, 'RateDomestic' as rate"),
@@ -69,7 +70,6 @@ def test_book_has_its_right_value(command, line, positions, within, said):
 @pytest.mark.parametrize(
     ("line", "status", "said"),
     [
-        (f"price style-position.csv {M}", 1, ["'Style' as exercise", "'Position' as quantity", "'American'"]),
         (f"price cut-short.csv {M}", 0, ["1 of 2 rows have a warning", "5 cells, but the header has 7"]),
         (f"quote --type double-no-touch --lower-barrier 90 --expiry 3M {M}", 2, ["upper_barrier is missing"]),
         (

@@ -11,7 +11,7 @@ import polars as pl
 from fracbarrier._books.frames import beside_pandas, is_pandas
 from fracbarrier._books.loading import MarketLike, open_book
 from fracbarrier._books.reading import Reading, renames_of
-from fracbarrier._books.results import number_columns, own_names, result_columns, result_frame
+from fracbarrier._books.results import added_columns, number_columns, own_names, result_columns, result_frame
 from fracbarrier._books.running import priced_chunks
 from fracbarrier._fields.errors import InputError
 from fracbarrier._files.spelling import Spelling
@@ -79,7 +79,9 @@ def price_book(
         return result.with_columns(number_casts([result], number_columns(opened, job.columns)))
 
     stale, columns = opened.layout.stale, opened.table.columns
-    renamed = own_names([column for column in columns if column not in stale], job.columns)
+    renamed = own_names(
+        [column for column in columns if column not in stale], added_columns(opened, job.columns)
+    )
     names = [
         None if c in stale else renamed.get(c, own) for c, own in zip(columns, book.columns, strict=True)
     ]

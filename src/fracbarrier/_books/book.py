@@ -11,9 +11,9 @@ import polars as pl
 from fracbarrier._books.booking import complete_terms, units_held
 from fracbarrier._books.changes import Change, change_model, change_terms, derived_from
 from fracbarrier._books.column import SHARED, Column
-from fracbarrier._books.dating import settle_dates
+from fracbarrier._books.dating import Today, settle_dates
 from fracbarrier._books.doubts import check_crossed, check_unread
-from fracbarrier._books.layout import Layout
+from fracbarrier._books.layout import DATING, Layout
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.merging import Batch, batches_of, fill_from
 from fracbarrier._books.rows import Rows
@@ -84,6 +84,7 @@ class Book:
         self.size, self.frame = rows.size, rows.frame.drop(opened.layout.stale)
         self.batches: list[Batch] = batches_of(rows)
         self.diagnostics = [diagnostic for diagnostic in rows.diagnostics if diagnostic.rows.size]
+        self.dating = [rows.columns.get(name) for name in DATING]
         self.derived = derived_from(rows)
         self._names, self._as_typed = rows.names, AsTyped(rows, changes)
         self._words = {name: rows.columns.get(name) for name in ("type", "model", "currency")}
@@ -91,6 +92,9 @@ class Book:
     def changed(self, changes: Sequence[Change]) -> "Book":
         """The book as if these changes had been typed into it."""
         return Book(self.opened, self._chunk, self.first, changes) if changes else self
+
+    def today_of(self, row: int) -> Today:
+        return Today(*((column or Column.empty(self.size)).at(row) for column in self.dating))
 
     def as_typed(self, diagnostic: Diagnostic) -> Diagnostic:
         """An error that gives dates, tenors and percentages as they were typed, and not as bare numbers."""

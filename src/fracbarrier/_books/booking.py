@@ -10,7 +10,7 @@ from fracbarrier._books.currencies import Currencies
 from fracbarrier._books.rows import Rows
 from fracbarrier._contracts.rules import MONITORED, OPTIONS, TOUCHES, lacking_level
 from fracbarrier._fields.booking import LEVELS
-from fracbarrier._fields.catalogue import CASH, DOUBLE_TOUCHES, PAYS_ASSET, TYPES, Type
+from fracbarrier._fields.catalogue import AMERICAN, BERMUDAN, CASH, DOUBLE_TOUCHES, PAYS_ASSET, TYPES, Type
 from fracbarrier._fields.kinds import squeeze
 from fracbarrier._files.cells import distinct
 from fracbarrier._numerics.types import Floats, Mask
@@ -42,8 +42,27 @@ def complete_terms(rows: Rows) -> None:
         if name in rows.layout.inferred and name in rows.columns:
             column, other = rows.columns[name], ~rows.is_type(users) & ~rows.column("payoff").given
             rows.columns[name] = column.without(other & (column.numbers == idle))
+    if {"exercise", "exercise_times"}.intersection(rows.layout.inferred):
+        _settle_style(rows)
     if rows.shares:
         _resolve_shares(rows)
+
+
+def _settle_style(rows: Rows) -> None:
+    """Other people's columns on exercise also describe European trades, and on FX desks the barrier."""
+    style, source = rows.column("exercise"), rows.layout.sources.get("exercise", "")
+    if "exercise_times" in rows.layout.inferred:
+        rows.columns["exercise_times"] = rows.column("exercise_times").without(style.numbers != BERMUDAN)
+    if source and "exercise" not in squeeze(source):
+        american = style.given & (style.numbers == AMERICAN)
+        rows.columns["exercise"] = style.without(american & rows.is_type(TOUCHES))
+        rows.diagnose(
+            american & rows.is_type(MONITORED) & ~rows.is_type(TOUCHES),
+            f"column {source!r:.60} says American, which is taken as early exercise. If it means a barrier "
+            "that "
+            f'is monitored continuously, give --rename "{source:.60}=monitoring"',
+            "warning",
+        )
 
 
 def _resolve_shares(rows: Rows) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.dating import Today
-from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Number, squeeze, tenor_years
 from fracbarrier._files import limits
 from fracbarrier._files.cells import Cells, as_text
@@ -93,7 +93,7 @@ class CurveReader:
         limits.enforce(table.name, "rows", chunk.frame.height, MOST_NODES, "Is it a curve?")
         parsed = cells.numbers(chunk.frame[what], small=True)
         parsed.fail(np.flatnonzero(~parsed.given), lambda row: f"{what} is missing")
-        _raise_first(table, chunk, [*chunk.faults, *parsed.faults])
+        chunk.raise_first(table, parsed.faults)
         bare = ~parsed.percent & ("%" not in what)
         levels = np.where(parsed.percent | bare, parsed.values, parsed.values / 100)
         high = field.doubtful(levels) if role != "zero_rates" else np.abs(levels) >= _HIGH_RATE
@@ -120,7 +120,7 @@ class CurveReader:
         cells, yields, bare = Cells(table, tenors), {}, []
         for name, years in tenors.items():
             parsed = cells.numbers(chunk.frame[name], small=True)
-            _raise_first(table, chunk, [fault.only(fault.rows == row) for fault in parsed.faults])
+            chunk.raise_first(table, [fault.only(fault.rows == row) for fault in parsed.faults])
             if parsed.given[row]:
                 yields[years] = float(parsed.values[row]) / (1 if parsed.percent[row] else 100)
                 if not (parsed.percent[row] or "%" in name):
@@ -156,7 +156,7 @@ class CurveReader:
             self.notices.append(
                 f"{table.name}: its dates are read month first. If they are not, give --date-order"
             )
-        _raise_first(table, chunk, [*chunk.faults, *days.faults])
+        chunk.raise_first(table, days.faults)
         return days.values
 
     def _row_of(self, table: Table, days: Any, today: date | None) -> int:
@@ -220,12 +220,6 @@ def _column(table: Table, *roles: str) -> str:
     if len(found) != 1:
         raise InputError(f"{table.name} needs one column of {' or '.join(roles)}, but has {len(found)}")
     return found[0]
-
-
-def _raise_first(table: Table, chunk: Chunk, faults: list[Diagnostic]) -> None:
-    if errors := [fault for fault in faults if fault.level == "error" and fault.rows.size]:
-        first = min(errors, key=lambda fault: int(fault.rows[0]))
-        raise InputError(f"{table.place(chunk.lines[first.rows[0]])}: {first.message(0)}")
 
 
 def _times(table: Table, chunk: Chunk, cells: Cells, column: pl.Series, today: Today) -> Floats:

@@ -1,6 +1,6 @@
 """Dates become years, and words such as `daily` become monitoring dates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._books.column import SHARED, Column
+from fracbarrier._books.ex_dates import ExDates
 from fracbarrier._books.layout import DATING
 from fracbarrier._books.rows import Rows
 from fracbarrier._contracts.rules import MONITORED
@@ -15,11 +16,13 @@ from fracbarrier._fields.catalogue import FIELDS, MOST_YEARS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import DATES_PER_YEAR, dates_in
 from fracbarrier._market.dates import is_business_day, monitoring_dates, year_fraction
+from fracbarrier._market.dividends import Dividends
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _SAME_DAY = 1e-9  # years: the rounding that a sum of year fractions may carry
+_INSTANT = 1e-10  # years: what stands between two dates that a day count cannot tell apart
 _NO_TODAY = "is a date, which needs valuation_date. Give --valuation-date, or put it in the market file"
 
 
@@ -36,8 +39,45 @@ class Today:
             raise InputError(f"{name} {_NO_TODAY}")
         return year_fraction(self.day, days, self.day_count or "act/365", self.calendar)
 
+    def days_at(self, years: Floats) -> Any:
+        """The date that the day count puts at each of some times, or NaT where it puts none exactly there."""
+        if self.day is None or not years.size:
+            return np.full(years.shape, "NaT", "datetime64[D]")
+        days = np.datetime64(self.day) + np.arange(int(400 * years.max()) + 14)
+        counted = self.years_to(days, "")
+        # Of the dates that a day count cannot tell apart, the last is the business day.
+        place = np.searchsorted(counted, years + _SAME_DAY) - 1
+        return np.where(counted[place] > years - _SAME_DAY, days[place], np.datetime64("NaT"))
 
-def _by_today(rows: Rows) -> Iterator[tuple[Today, Ints]]:
+    def listed_years(self, items: Sequence[float | date], name: str) -> Floats:
+        """Rising years from a list of years and dates. A date before today stays in the past."""
+        dated = np.array([isinstance(item, date) for item in items])
+        times = np.array([0.0 if isinstance(item, date) else item for item in items])
+        if not dated.any():
+            return times
+        days = np.array([item for item in items if isinstance(item, date)], "datetime64[D]")
+        for k in np.flatnonzero(days[1:] <= days[:-1]):
+            raise InputError(
+                f"{name} has {days[k + 1]} after {days[k]}, but must rise. Sort it and remove repeats"
+            )
+        counted = self.years_to(days, name)
+        times[dated] = np.where(days < np.datetime64(self.day), np.minimum(counted, -_INSTANT), counted)
+        return np.delete(times, np.flatnonzero(np.diff(times) == 0))
+
+    def dividends(self, given: ExDates | Dividends) -> Dividends:
+        """In years. A dividend after today is still to come, even if the day count puts no time before it."""
+        if isinstance(given, Dividends):
+            return given
+        times = np.array([0.0 if isinstance(item, date) else item for item in given.times])
+        if dated := [k for k, item in enumerate(given.times) if isinstance(item, date)]:
+            days = np.array([given.times[k] for k in dated], "datetime64[D]")
+            counted = self.years_to(days, "dividends")
+            times[dated] = np.where(days > np.datetime64(self.day), np.maximum(counted, _INSTANT), counted)
+        ahead = (times > 0) & (times <= MOST_YEARS)
+        return Dividends(times[ahead], np.array(given.cash)[ahead], np.array(given.proportional)[ahead])
+
+
+def by_today(rows: Rows) -> Iterator[tuple[Today, Ints]]:
     dating = [rows.column(name) for name in DATING]
     for group in groups(np.arange(rows.size), [column.kinds for column in dating]):
         yield Today(*(column.at(group[0]) for column in dating)), group
@@ -46,7 +86,7 @@ def _by_today(rows: Rows) -> Iterator[tuple[Today, Ints]]:
 def count_years(rows: Rows, name: str) -> None:
     """Put the years to a column's dates among its numbers."""
     years = rows.columns[name].numbers.copy()
-    for today, group in _by_today(rows):
+    for today, group in by_today(rows):
         if (dated := group[~np.isnat(rows.dates[name][group])]).size:
             _count_years(rows, name, today, dated, years)
     rows.columns[name] = Column(rows.columns[name].kinds, years)
@@ -55,15 +95,9 @@ def count_years(rows: Rows, name: str) -> None:
 def expire_on_dates(rows: Rows, where: Mask) -> None:
     """Turn these expiries in years into dates, where the day count puts a date exactly there."""
     years = rows.columns["expiry"].numbers
-    for today, group in _by_today(rows):
+    for today, group in by_today(rows):
         group = group[where[group] & (years[group] > 0) & (years[group] <= MOST_YEARS)]
-        if group.size and today.day:
-            days = np.datetime64(today.day) + np.arange(int(400 * years[group].max()) + 14)
-            counted = today.years_to(days, "expiry")
-            # Of the dates that a day count cannot tell apart, the last is the business day.
-            place = np.searchsorted(counted, years[group] + _SAME_DAY) - 1
-            exact = counted[place] > years[group] - _SAME_DAY
-            rows.dates["expiry"][group[exact]] = days[place[exact]]
+        rows.dates["expiry"][group] = today.days_at(years[group])
 
 
 def settle_dates(rows: Rows) -> None:
@@ -72,9 +106,31 @@ def settle_dates(rows: Rows) -> None:
         count_years(rows, name)
     if any(name in rows.columns and rows.columns[name].shared for name in _SCHEDULES):
         schedules = _Schedules(rows)
-        for today, group in _by_today(rows):
+        for today, group in by_today(rows):
             schedules.add(today, group[~rows.failed[group]])
         schedules.finish()
+    if "exercise_times" in rows.columns:
+        field = FIELDS["exercise_times"]
+        _settle_lists(
+            rows, field.name, lambda today, items: field.accept(today.listed_years(items, field.name))
+        )
+    if "dividends" in rows.columns:
+        _settle_lists(rows, "dividends", Today.dividends)
+
+
+def _settle_lists(rows: Rows, name: str, settled: Callable[[Today, Any], Any]) -> None:
+    """Turn the dates in each of a column's lists into years, once for each way of counting days."""
+    column, lists, codes = rows.columns[name], [None], np.zeros(rows.size, np.intp)
+    for today, group in by_today(rows):
+        for same in groups(group[column.given[group]], [column.kinds]):
+            try:
+                lists.append(settled(today, given := column.at(same[0])))
+                codes[same] = len(lists) - 1
+                if isinstance(given, ExDates) and given.all_paid(today.day):
+                    rows.diagnose(same, "all the dividends are in the past, so none is priced", "note")
+            except InputError as problem:
+                rows.diagnose(same, str(problem))
+    rows.columns[name] = Column.coded(lists, codes)
 
 
 def _count_years(rows: Rows, name: str, today: Today, dated: Ints, years: Floats) -> None:
@@ -85,7 +141,7 @@ def _count_years(rows: Rows, name: str, today: Today, dated: Ints, years: Floats
     past = days[dated] < np.datetime64(today.day)
     # Some day counts put no time between two days, but a window that closed yesterday is closed.
     counted = today.years_to(days[dated], name)
-    years[dated] = np.where(past, np.minimum(counted, -1e-9), counted)
+    years[dated] = np.where(past, np.minimum(counted, -_INSTANT), counted)
     if name == "expiry":
         rows.diagnose(
             dated[past],
@@ -150,19 +206,7 @@ class _Schedules:
             days = monitoring_dates(today.day, self.expiry[row], self.frequency.at(row), today.calendar)
             # A day count may put no time before the next fixing, which then sees today's spot.
             return np.unique(today.years_to(days, name))
-        items = self.listed.at(row)
-        dated = np.array([isinstance(item, date) for item in items])
-        times = np.array([0.0 if isinstance(item, date) else item for item in items])
-        if not dated.any():
-            return times
-        days = np.array([item for item in items if isinstance(item, date)], "datetime64[D]")
-        for k in np.flatnonzero(days[1:] <= days[:-1]):
-            raise InputError(
-                f"{name} has {days[k + 1]} after {days[k]}, but must rise. Sort it and remove repeats"
-            )
-        counted = today.years_to(days, name)
-        times[dated] = np.where(days < np.datetime64(today.day), np.minimum(counted, -1e-9), counted)
-        return np.delete(times, np.flatnonzero(np.diff(times) == 0))
+        return today.listed_years(self.listed.at(row), name)
 
     def finish(self) -> None:
         rows, frequency = self.rows, self.frequency

@@ -17,12 +17,12 @@ from fracbarrier._files.table import Table
 
 LABELS = ("id", "underlying", "counterparty", "currency")
 DATING = ("valuation_date", "day_count", "calendar")
-RESERVED = ("exercise", "dividends")
-NAMES = (*PUBLIC_FIELDS, *LABELS, *DATING, *RESERVED, *BOOKING)
+NAMES = (*PUBLIC_FIELDS, *LABELS, *DATING, *BOOKING)
 _PART_OF = {squeeze(part): part for part in ("jumps", "short_rate", "counterparty", "hedging")}
 
 CREDIT = ("default_free", "credit_adjustment")
 RESULTS = ("value", "error", "engine_used", "position", *CREDIT, "status", "message")
+PREMIUM = "exercise_premium"
 _RISKS = {
     "delta",
     "gamma",
@@ -54,7 +54,7 @@ _UNCLEAR = {
 }
 _UNCLEAR_OF = {word: name for name, words in _UNCLEAR.items() for word in words.split()}
 _ORDINARY = {"date", "rater", "rated", "ratio", "case", "slot", "stop", "sport", "tape", "mode", "night",
-             "carrier"}  # fmt: skip
+             "carrier", "exercisetime"}  # fmt: skip
 _OTHER_PARTY = {"client", "customer", "counterparty", "cpty"}
 
 
@@ -210,7 +210,11 @@ def _stale(columns: list[str]) -> list[str]:
     if not {*RESULTS} - {*CREDIT} <= {*columns}:
         return []
     first = columns.index("value")
-    return [name for k, name in enumerate(columns) if name in RESULTS or (k > first and name in _RISKS)]
+    return [
+        name
+        for k, name in enumerate(columns)
+        if name in RESULTS or (k > first and name in {*_RISKS, PREMIUM})
+    ]
 
 
 def _misspelt(column: str, present: dict[str, str]) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.book import Book, Opened
+from fracbarrier._books.ex_dates import is_listed
 from fracbarrier._books.frames import table_of_frame
 from fracbarrier._books.layout import DATING, Layout, is_known
 from fracbarrier._books.market_file import MarketFile, read_market
@@ -99,6 +100,7 @@ def single_book(cells: dict[str, str], market: MarketLike, spelling: Spelling | 
     """
     cells, spelling = dict(cells), spelling or Spelling()
     files = [n for n, text in cells.items() if getattr(FIELDS.get(n), "curve", "") and os.path.isfile(text)]
+    files += ["dividends"] if "dividends" in cells and not is_listed(cells["dividends"]) else []
     dating = [name for name in DATING if name in cells]
     data = _market(market, Reading({name: cells.pop(name) for name in files + dating}, spelling))
     names = list(data.underlyings)

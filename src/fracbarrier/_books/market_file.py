@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -13,18 +13,20 @@ from typing import Any
 
 from fracbarrier._books.curve_files import CurveReader
 from fracbarrier._books.dating import Today
+from fracbarrier._books.ex_dates import ExDates, When, from_file, from_text, is_listed
 from fracbarrier._books.layout import DATING
 from fracbarrier._fields.booking import AMOUNTS, BOOKING
 from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, PUBLIC_FIELDS
 from fracbarrier._fields.currencies import currency_named, pair_of
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Number, squeeze, suggestion, tenor_years
-from fracbarrier._files.dates import parse_date
+from fracbarrier._files.dates import parse_date, readings
 from fracbarrier._files.numbers import one_number
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.toml import read_toml
 from fracbarrier._market.curves import Curve, VolCurve
 from fracbarrier._market.dates import DAY_COUNT, calendar_named
+from fracbarrier._market.dividends import TIME, same_length
 from fracbarrier._models.inversion import inverted, invertible
 
 Entry = dict[str, Any]
@@ -193,6 +195,8 @@ class _Reader:
             if isinstance(value, date):
                 value = f"{value.year:04}-{value:%m-%d}"
             return parse_date(str(value), name, self.spelling.date_order)
+        if name == "dividends":
+            return self._dividends(value, today)
         field = DAY_COUNT if name == "day_count" else FIELDS.get(name)
         if not isinstance(field, Number):
             if not isinstance(value, str):
@@ -214,6 +218,46 @@ class _Reader:
             self.doubts += doubts
             return curve
         return self._number(field, value)
+
+    def _dividends(self, value: Any, today: Today) -> ExDates:
+        if isinstance(value, str) and not is_listed(value):
+            path = self.folder / value.replace("\\", "/")
+            self.market.files.append(path)
+            found = from_file(path, replace(self.spelling, sheet=None), self.market.notices)
+            if found.all_paid(today.day) or not found.times:
+                self.market.notices.append(
+                    f"{path} has no dividend after today, so none is priced. Add those that are expected"
+                )
+            return found
+        if isinstance(value, str):
+            return from_text(value, self._ex_date, self.spelling.decimal)
+        lists = {squeeze(key): item for key, item in value.items()} if isinstance(value, dict) else {}
+        if type(lists.get("times")) is not list or not {"times"} < lists.keys() <= {
+            "times",
+            "cash",
+            "proportional",
+        }:
+            raise InputError(
+                f"dividends is {value!r:.60}, but must be "
+                f"{{ times = [...], cash = [...], proportional = [...] }} "
+                "with either or both amounts, or a file's path"
+            )
+        times, amounts = [*map(self._ex_date, lists["times"])], []
+        for name, unit in (("cash", ""), ("proportional", "fraction")):
+            items = lists.get(name, 0.0)
+            numbers = [
+                self._number(Number(f"dividends.{name}", "", unit=unit), item)
+                for item in (items if type(items) is list else [items])
+            ]
+            amounts.append(same_length(len(times), name, numbers if type(items) is list else numbers[0]))
+        return ExDates.of(times, *amounts)
+
+    def _ex_date(self, value: Any) -> When:
+        if isinstance(value, date):
+            return value.date() if isinstance(value, datetime) else value
+        if isinstance(value, str) and readings(value):
+            return parse_date(value, TIME.name, self.spelling.date_order)
+        return self._number(TIME, value)
 
     def _underlying(self, name: str, key: str) -> str:
         if self.market.underlying_named(key) is None:

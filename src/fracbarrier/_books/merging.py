@@ -47,6 +47,8 @@ def fill_from(market: MarketFile, rows: Rows) -> None:
     for name in {"model", "short_rate.model"} & names:
         rows.columns[name] = rows.column(name).over(offered.pop(name))
     unused, own_spot = _unused(rows), rows.column("spot").given
+    if "dividends" in rows.unstated:  # N/A is none, unless the market file has some
+        unused["dividends"] = ~offered.get("dividends", Column.empty(rows.size)).given
     if IMPLIED_VOL in rows.layout.spares:
         _take_implied_vol(rows, offered)
     ignored = np.zeros(rows.size, bool)

@@ -27,7 +27,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?
 _COLUMNS = (
     *("id", "underlying", "counterparty", "currency", "type", "right", "strike", "expiry", "barrier"),
     *("lower_barrier", "upper_barrier", "cash", "pay_at", "rebate", "rebate_at", "touched"),
-    *("payout_currency", "quantity", "valuation_date"),
+    *("exercise", "payout_currency", "quantity", "valuation_date"),
 )
 _SINGLE = {squeeze(name): name for name in TYPES if "-and-" in name}
 _DOUBLE = {"knockout": "double-knock-out", "knockin": "double-knock-in"}
@@ -141,9 +141,16 @@ class _Trade:
     def _option(self, fx: bool) -> float:
         """Returns the number of units of the underlying."""
         cells = self.cells
-        self.word("OptionData/Style", {"european": ""}, "European")
+        # ORE has early exercise for vanillas only.
+        styles = {"european": ""} | (
+            {"american": "american"} if self.kind in ("EquityOption", "FxOption") else {}
+        )
+        cells["exercise"] = self.word("OptionData/Style", styles, "European") or None
         self.word("OptionData/PayoffType", {"vanilla": ""}, "Vanilla")
-        self.take("OptionData/PayOffAtExpiry", needed=False)  # it concerns early exercise
+        if self.word("OptionData/PayOffAtExpiry", _TRUTH, "false") and cells["exercise"]:
+            self.note(
+                "PayOffAtExpiry is true, but an American option is paid when it is exercised, as in ORE"
+            )
         cells["right"] = self.word("OptionData/OptionType", {"call": "call", "put": "put"})
         if fx:
             bought, cells["currency"] = self.take("BoughtCurrency"), self.take("SoldCurrency")

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.book import Book, Opened
-from fracbarrier._books.layout import CREDIT, LABELS, RESULTS
+from fracbarrier._books.layout import CREDIT, LABELS, PREMIUM, RESULTS
 from fracbarrier._fields.catalogue import ENGINES
 from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
@@ -25,9 +25,14 @@ def engine_names(codes: Any) -> pl.Series:
     return pl.Series("engine_used", [None, *ENGINES]).gather(np.nan_to_num(codes, nan=-1).astype(int) + 1)
 
 
+def added_columns(opened: Opened, extra: Sequence[str]) -> list[str]:
+    """The columns after `message`: those that were asked for, and the premium if the book has `exercise`."""
+    return [*extra, *[PREMIUM] * ("exercise" in opened.layout.sources)]
+
+
 def result_columns(book: Book, outcome: Outcome, extra: Sequence[str] = ()) -> pl.DataFrame:
     """What pricing adds to a book. `extra` names further columns of the outcome."""
-    empty = np.full(book.size, np.nan)
+    empty, extra = np.full(book.size, np.nan), added_columns(book.opened, extra)
     return pl.DataFrame(
         [
             numbers("value", outcome.value),
@@ -53,7 +58,7 @@ def own_names(columns: Sequence[str], added: Iterable[str]) -> dict[str, str]:
 
 def result_frame(book: Book, outcome: Outcome, extra: Sequence[str] = ()) -> pl.DataFrame:
     """The book's own columns, and then the results."""
-    return book.frame.rename(own_names(book.frame.columns, extra)).hstack(
+    return book.frame.rename(own_names(book.frame.columns, added_columns(book.opened, extra))).hstack(
         result_columns(book, outcome, extra)
     )
 
@@ -61,7 +66,7 @@ def result_frame(book: Book, outcome: Outcome, extra: Sequence[str] = ()) -> pl.
 def number_columns(opened: Opened, extra: Sequence[str] = ()) -> list[str]:
     """The columns of a result that may have been numbers before a text file held them."""
     sources, others = opened.layout.sources, opened.layout.others if opened.table.separator else []
-    names = own_names([*sources.values(), *opened.layout.others], extra)
+    names = own_names([*sources.values(), *opened.layout.others], added_columns(opened, extra))
     return [names.get(c, c) for c in others if not c.lower().startswith("x_")] + [
         names.get(column, column) for name, column in sources.items() if name not in LABELS
     ]

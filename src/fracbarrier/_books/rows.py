@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.column import NUMBER, Column
-from fracbarrier._books.layout import LABELS, RESERVED, Layout, remedy
-from fracbarrier._books.synonyms import EUROPEAN, TRUTH, VAGUE_TYPES
+from fracbarrier._books.ex_dates import from_text
+from fracbarrier._books.layout import LABELS, Layout
+from fracbarrier._books.synonyms import TRUTH, VAGUE_TYPES
 from fracbarrier._contracts.rules import among
 from fracbarrier._fields.booking import AMOUNTS, BOOKING, LEVELS, side_named
 from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, Type
@@ -25,6 +26,7 @@ from fracbarrier._fields.kinds import (
     Flag,
     Monitoring,
     Number,
+    Payments,
     Times,
     squeeze,
     tenor_years,
@@ -48,15 +50,11 @@ _WORDS: dict[str, Callable[[str], Any]] = {
     "side": side_named,
     **dict.fromkeys(_CURRENCIES, currency_named),
 }
-_INSTEAD = {
-    "exercise": "only European exercise is priced",
-    "dividends": "cash dividends are not supported. Give dividend_yield",
-}
 
 
 def cells_of(table: Table, layout: Layout) -> Cells:
     """The reader of a book's cells, which takes its evidence from the columns of numbers and dates."""
-    names = [name for name in layout.sources if isinstance(_KINDS.get(name), Number | Times)]
+    names = [name for name in layout.sources if isinstance(_KINDS.get(name), Number | Times | Payments)]
     names += [name for name in ("valuation_date",) if name in layout.sources]
     return Cells(table, [layout.sources[name] for name in names if name not in _WHEN_NEEDED])
 
@@ -147,8 +145,11 @@ class Rows:
 
     def _read(self, name: str, cells: pl.Series) -> Column:
         field = _KINDS.get(name)
-        if name in RESERVED:
-            return self._words(name, cells, partial(_reserved, name, cells.name))
+        if isinstance(field, Payments):
+            day_of = partial(self._time, name, cells.name)
+            return self._words(
+                name, cells, partial(from_text, day_of=day_of, decimal=self.cells.table.spelling.decimal)
+            )
         if name in _WORDS:
             return self._words(name, cells, _WORDS[name])
         if name == "valuation_date":
@@ -171,7 +172,7 @@ class Rows:
     def _take_in(self, name: str, parsed: Parsed) -> None:
         self.diagnostics += parsed.faults
         if (
-            name not in (*_TERMS, *RESERVED, *_CURRENCIES, "calendar", "notional", "contract_size")
+            name not in (*_TERMS, *_CURRENCIES, "calendar", "notional", "contract_size")
             and parsed.absent.any()
         ):
             self.unstated[name] = parsed.absent
@@ -256,7 +257,7 @@ class Rows:
         years = tenor_years(text)
         if years is not None:
             return years
-        if name not in (*DATED, "monitoring_times"):
+        if name not in (*DATED, "monitoring_times", "exercise_times", "dividends"):
             raise InputError(f"{name} is {text!r:.60}, but must be a number of years or a tenor such as 6M")
         text = re.sub(r"^(\d{8})\.0$", r"\1", text)
         if readings(text) or serial_days(text):
@@ -320,9 +321,3 @@ def _truth(name: str, text: str) -> bool:
     if text.lower() not in TRUTH:
         raise InputError(f"{name} is {text!r:.60}, but must be true or false")
     return TRUTH[text.lower()]
-
-
-def _reserved(name: str, column: str, text: str) -> str:
-    if name == "exercise" and squeeze(text) in EUROPEAN:
-        return "european"
-    raise InputError(f"{name} is {text!r:.60}, but {_INSTEAD[name]}. {remedy(column, '')}")

@@ -60,6 +60,7 @@ _POSSIBLE = {
     "touched": "knockedout knockedin knocked triggered breached barrierhit barriertouched barriertriggered "
     "barrierbreached",
     "exercise": "style",
+    "exercise_times": "exercisedates exerciseschedule",
     "rate": "rd rdom",
     "dividend_yield": "rfor",
     IMPLIED_VOL: "impliedvol impliedvolatility iv",
@@ -74,7 +75,6 @@ TRUTH = {
 VAGUE_TYPES = (
     r"(?i)^(?:(?:fx|eq|equity|single|double|barrier|knock|out|in|ko|ki|touch|exotic|option)[ _-]?)+$"
 )
-EUROPEAN = ("european", "euro", "eu", "e")
 
 
 def _is_word_of(name: str) -> Callable[[str], bool]:
@@ -91,7 +91,7 @@ _SUITS: dict[str, Callable[[str], object]] = {
     "type": lambda text: _is_word_of("type")(text) and squeeze(text) != "european",
     "monitoring": lambda text: squeeze(text) in {*DATES_PER_YEAR, *COUNTS, "discrete"} or text.isdecimal(),
     "touched": lambda text: text.lower() in TRUTH,
-    "exercise": lambda text: squeeze(text) in (*EUROPEAN, "american", "amer", "bermudan"),
+    "exercise": lambda text: len(text) > 1 and _is_word_of("exercise")(text),
 }
 
 

@@ -8,7 +8,7 @@ from fracbarrier._books.rows import DATED, Rows
 from fracbarrier._fields.booking import LEVELS
 from fracbarrier._files.table import item_text
 
-_NAMES = (*DATED, *LEVELS, "monitoring_times", "age", "hedging.interval")
+_NAMES = (*DATED, *LEVELS, "monitoring_times", "exercise_times", "age", "hedging.interval")
 _MENTION = re.compile(
     rf"(?<![\w.])({'|'.join(_NAMES)})( is | reaches |, )(-?\d[\d.]*(?:e[-+]\d+)?)(?=,|\. |$)"
 )
@@ -28,7 +28,7 @@ class AsTyped:
         def typed(match: re.Match[str]) -> str:
             name, joint, number = match.groups()
             text = item_text(self.cells[name][int(row)]) if name in self.cells else None
-            if text and name == "monitoring_times":
+            if text and name.endswith("_times"):
                 return name + joint + text.split()[-1][:60]
             if not text or f"{self.numbers[name][row]:.12g}" != number:
                 return match[0]

@@ -92,9 +92,9 @@ book_options = reading_options(_SETTINGS)
 
 def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | None]) -> None:
     """Refuse at once the files that could not be written later."""
-    from fracbarrier._files.writing import check_format
-
     if out:
+        from fracbarrier._files.writing import check_format
+
         check_format(out)
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot is {plot}, but must end in {', '.join(_PICTURES)}")

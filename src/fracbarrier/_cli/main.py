@@ -18,6 +18,7 @@ COMMANDS = {
     "compare": "Show how much the model matters, or cross-check the engines.",
     "scenarios": "Reprice over ladders and grids of any inputs.",
     "implied": "Find the volatility, H or barrier that gives a price.",
+    "schedule": "List each trade's fixings, exercise dates and dividends.",
     "report": "Write one HTML page on a book.",
     "hurst": "Estimate H from a price history.",
     "calibrate": "Fit a model to an option chain.",

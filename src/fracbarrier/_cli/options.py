@@ -16,6 +16,7 @@ from fracbarrier._fields.kinds import (
     Flag,
     Monitoring,
     Number,
+    Payments,
     Times,
     tenor_years,
 )
@@ -75,10 +76,12 @@ def _option(field: Field) -> Callable[[F], F]:
         )
     if isinstance(field, Choice):
         text += ": " + ", ".join(field.options)
+    if isinstance(field, Payments):
+        text += "; or a file of them"
     if isinstance(field, Monitoring):
         text += f": {MONITORING_WORDS} or a number of dates"
     default = "" if field.default is None else f"  [default: {field.default}]"
-    metavar = "WORD" if isinstance(field, Choice) else "LIST" if isinstance(field, Times) else "X"
+    metavar = "WORD" if isinstance(field, Choice) else "LIST" if isinstance(field, Times | Payments) else "X"
     return click.option(field.flag, _keyword(field.name), metavar=metavar, help=f"{text}.{default}")
 
 

@@ -10,12 +10,12 @@ import click
 
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import reading_options
+from fracbarrier._cli.book_options import check_outputs, reading_options
 from fracbarrier._cli.terminal import printable, progress_bar, say
 from fracbarrier._cli.ticket import ticket_of
-from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.catalogue import ENGINES, EUROPEAN
 from fracbarrier._fields.display import cell
-from fracbarrier._fields.errors import raise_first
+from fracbarrier._fields.errors import InputError, raise_first
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.job import Job
@@ -44,6 +44,7 @@ def _result(outcome: Outcome, quantity: float) -> dict[str, Any]:
 @click.option(
     "--sensitivity", multiple=True, metavar="FIELD", help="Add the derivative by a field. Repeatable."
 )
+@click.option("--plot", type=options.FILE, help="Draw the exercise boundary to a .png, .svg or .pdf file.")
 @options.json_option
 @options.seed_option
 @options.threads_option
@@ -53,6 +54,7 @@ def command(
     market: Path | None,
     greeks: bool,
     sensitivity: tuple[str, ...],
+    plot: Path | None,
     reading: Reading,
     as_json: bool,
     seed: int,
@@ -66,6 +68,10 @@ def command(
         --spot 100 --rate 0.05 --model fractional --sigma-h 0.2 --hurst 0.75
     """
     ticket = ticket_of(options.cells_of(flags), market, reading.spelling)
+    if plot:
+        check_outputs(None, plot, [market])
+        if ticket.trade.get("exercise") == EUROPEAN:
+            raise InputError("--plot draws the exercise boundary, but the trade is European. Give --exercise")
     if as_json or not sys.stdout.isatty():  # where the message below may never be read
         for warning in (each for each in ticket.diagnostics if each.level == "warning"):
             say(warning.message(0))
@@ -74,6 +80,10 @@ def command(
     raise_first(outcome.diagnostics, ())
     outcome.diagnostics[:0] = ticket.diagnostics
     result = _result(outcome, ticket.quantity)
+    if plot:
+        from fracbarrier._report.exercise import plot_exercise
+
+        plot_exercise([ticket.trade], plot, [market])
     if as_json:
         print(json.dumps(result))
         return

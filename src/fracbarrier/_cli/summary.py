@@ -13,8 +13,8 @@ from fracbarrier._fields.display import cell
 from fracbarrier._files.cells import as_text
 from fracbarrier._pricing.outcome import Outcome
 
-_TERMS = ("right", "strike", "barrier", "lower_barrier", "upper_barrier", "expiry")
-_RESULTS = ("value", "error", "engine_used", "position", "credit_adjustment")
+_TERMS = ("right", "strike", "barrier", "lower_barrier", "upper_barrier", "expiry", "exercise")
+_RESULTS = ("value", "error", "engine_used", "position", "credit_adjustment", "exercise_premium")
 
 
 class Summary:
@@ -72,7 +72,7 @@ def _narrowed(frame: pl.DataFrame) -> pl.DataFrame:
         for column in frame
         if column.count()
     }
-    for name in ("expiry", "barrier", "strike", "right", "error"):
+    for name in ("expiry", "barrier", "strike", "right", "error", "exercise_premium"):
         if sum(widths.values()) > shutil.get_terminal_size().columns:
             widths.pop(name, None)
     return frame.select(list(widths))

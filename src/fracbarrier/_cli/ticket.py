@@ -11,7 +11,7 @@ from fracbarrier._contracts.rules import beyond_barrier
 from fracbarrier._fields.booking import BOOKING
 from fracbarrier._fields.catalogue import DOUBLE_TOUCHES, FIELDS
 from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
-from fracbarrier._fields.kinds import Choice, Flag, Monitoring, Number, Times, squeeze
+from fracbarrier._fields.kinds import Choice, Flag, Monitoring, Number, Payments, Times, squeeze
 from fracbarrier._fields.trades import Trades
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._pricing.routing import faults
@@ -51,6 +51,8 @@ def _plain_ticket(cells: dict[str, str]) -> Ticket | None:
     values: dict[str, Any] = {}
     for name, text in cells.items():
         known = FIELDS.get(name) or (BOOKING[name] if name == "quantity" else None)
+        if isinstance(known, Payments):
+            return None
         if isinstance(known, Choice):
             values[name] = known.accept(text)
         elif isinstance(known, Flag):

@@ -1,4 +1,4 @@
-"""The contracts that users build. Every field but `monitoring_times` takes an array, and they broadcast."""
+"""The contracts that users build. Every field but the lists of times takes an array, and they broadcast."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -49,7 +49,10 @@ class Contract(Value):
 
 @dataclass(frozen=True, eq=False)
 class Vanilla(Contract):
-    """A European call or put. With `payoff="cash"` or `"asset"` it pays that if it ends in the money."""
+    """A call or a put. With `payoff="cash"` or `"asset"` it pays that if it ends in the money.
+
+    `exercise` is `"european"`, `"american"`, or `"bermudan"` with `exercise_times` in years.
+    """
 
     right: ArrayLike
     strike: ArrayLike
@@ -57,6 +60,8 @@ class Vanilla(Contract):
     _: KW_ONLY
     payoff: ArrayLike = "standard"
     cash: ArrayLike = 1.0
+    exercise: ArrayLike = "european"
+    exercise_times: ArrayLike | None = None
     _fixed: ClassVar[dict[str, Any]] = {"type": int(Type.VANILLA)}
 
 
@@ -80,6 +85,8 @@ class _Knocked(_Monitored):
     payoff: ArrayLike = "standard"
     rebate: ArrayLike = 0.0
     rebate_at: ArrayLike | None = None
+    exercise: ArrayLike = "european"
+    exercise_times: ArrayLike | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +94,8 @@ class Barrier(_Knocked):
     """A `down-and-out`, `down-and-in`, `up-and-out` or `up-and-in` call or put.
 
     A knock-out pays its `rebate` at `"hit"` (the default) or at `"expiry"`. A knock-in pays it at expiry
-    if the barrier was never touched.
+    if the barrier was never touched. With early `exercise`, a knock-out can be exercised while it lives,
+    and a knock-in once it is touched.
     """
 
     type: ArrayLike

@@ -6,7 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._fields.catalogue import CASH, FIELDS, HIT, PAYS_ASSET, TYPES, Type
+from fracbarrier._fields.catalogue import (
+    BERMUDAN,
+    CASH,
+    EUROPEAN,
+    FIELDS,
+    HIT,
+    PAYS_ASSET,
+    STANDARD,
+    TYPES,
+    Type,
+)
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.types import Mask
@@ -32,6 +42,8 @@ _ALLOWED_FOR = {
     "right": OPTIONS,
     "strike": OPTIONS,
     "payoff": OPTIONS,
+    "exercise": OPTIONS,
+    "exercise_times": OPTIONS,
     "barrier": SINGLES,
     "lower_barrier": DOUBLES + TOUCHES,
     "upper_barrier": DOUBLES + TOUCHES,
@@ -89,6 +101,8 @@ def contract_faults(trades: Trades) -> Iterator[Diagnostic]:
         yield from _surplus(trades, name)
     yield from _payment_faults(trades)
     yield from _level_faults(trades)
+    if "exercise" in trades or "exercise_times" in trades:
+        yield from _exercise_faults(trades)
     if "expiry" in trades:
         yield from _schedule_faults(trades)
 
@@ -142,6 +156,21 @@ def _payment_faults(trades: Trades) -> Iterator[Diagnostic]:
         )
 
 
+def _exercise_faults(trades: Trades) -> Iterator[Diagnostic]:
+    style, option = trades.get("exercise"), among(trades.get("type"), OPTIONS)
+    if "exercise_times" in trades:
+        text = "exercise_times is given, but exercise is not bermudan. Set it so, or remove the times"
+        yield from trades.diagnose(option & (style != BERMUDAN), text)
+    else:
+        text = "exercise_times is missing, but exercise bermudan needs it. Give its times or dates"
+        yield from trades.diagnose(option & (style == BERMUDAN), text)
+    yield from trades.diagnose(
+        option & (style != EUROPEAN) & (trades.get("payoff") != STANDARD),
+        "exercise is early, but only a standard payoff can be exercised so. An American digital is a "
+        "one-touch",
+    )
+
+
 def _level_faults(trades: Trades) -> Iterator[Diagnostic]:
     if "lower_barrier" in trades and "upper_barrier" in trades:
         yield from trades.diagnose(
@@ -172,6 +201,8 @@ def _schedule_faults(trades: Trades) -> Iterator[Diagnostic]:
         yield from trades.diagnose(
             _is_set(trades, "monitoring"), "monitoring and monitoring_times are both given. Keep one of them"
         )
+    if "exercise_times" in trades:
+        yield from after_expiry("exercise_times", trades.get("exercise_times")[-1])
     if "barrier_end" in trades:
         yield from after_expiry("barrier_end", trades.get("barrier_end"))
     if "barrier_start" in trades:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fracbarrier._contracts.rules import KNOCK_INS, OPTIONS, among
-from fracbarrier._contracts.schedule import Event, Events, Schedule
+from fracbarrier._contracts.schedule import Dates, Event, Events, Exercise, Schedule
 from fracbarrier._fields.catalogue import ASSET, CALL, CASH, HIT, PAYS_ASSET, STANDARD, Type
 from fracbarrier._fields.records import Columns, as_column
 from fracbarrier._fields.trades import Trades
@@ -22,6 +22,9 @@ class Terms(Columns):
     `upper` (infinity: none). A knock-out pays the payoff if it never touches; if it does, it pays
     `hit_rebate` then and `end_rebate` at expiry. A knock-in pays the payoff if it touches, and
     `end_rebate` at expiry if not. A trade without barriers is a knock-out that never touches.
+
+    Early `exercise` pays the payoff at once. A knock-out has that right while it lives, and a knock-in once
+    it has touched.
     """
 
     sign: Floats
@@ -34,6 +37,7 @@ class Terms(Columns):
     hit_rebate: Floats
     end_rebate: Floats
     schedule: Schedule
+    exercise: Exercise | None = None
 
     @classmethod
     def of(cls, trades: Trades, elapsed: Floats) -> "Terms":
@@ -60,6 +64,7 @@ class Terms(Columns):
             units = trades.get(PAYS_ASSET.name) & (pays_cash | (one_touch & ~at_hit))
             asset, cash = np.where(units, trades.get("cash"), asset), np.where(units, 0.0, cash)
             knock_in, rebate = knock_in | (units & one_touch), rebate * ~(units & one_touch)
+        schedule = Schedule.of(trades, elapsed)
         return cls(
             sign=sign,
             strike=strike,
@@ -70,7 +75,8 @@ class Terms(Columns):
             knock_in=knock_in,
             hit_rebate=rebate * at_hit,
             end_rebate=rebate * ~at_hit,
-            schedule=Schedule.of(trades, elapsed),
+            schedule=schedule,
+            exercise=Exercise.of(trades, elapsed, schedule.expiry),
         )
 
     @property
@@ -80,6 +86,16 @@ class Terms(Columns):
     @property
     def has_barrier(self) -> Mask:
         return (self.lower > 0) | (self.upper < np.inf)
+
+    @property
+    def american(self) -> Mask:
+        return self.exercise.american if self.exercise else np.zeros(self.sign.size, bool)
+
+    @property
+    def constant(self) -> Mask:
+        """Whether it pays a sum that is known, whatever the price does."""
+        constant: Mask = (self.strike == 0) & (self.asset == 0) & ~self.has_barrier
+        return constant
 
     def payoff(self, price: Floats) -> Floats:
         """The payoff at final prices of shape (trades,) or (trades, points)."""
@@ -100,13 +116,14 @@ class Terms(Columns):
             knock_in=self.knock_in & ~rows,
             hit_rebate=np.where(rows, 0.0, self.hit_rebate),
             end_rebate=np.where(rows, 0.0, self.end_rebate),
+            exercise=self.exercise and self.exercise.only(~rebate_only),
         )
 
-    def by_events(self) -> Iterator[tuple[Ints, Events]]:
-        """The trades in groups with equally many events of each kind, and the times of those."""
-        return self.schedule.by_events(self.has_barrier)
+    def with_exercise(self, exercise: Exercise | None) -> "Terms":
+        """The same terms with other rights, which a known sum has no use for."""
+        return replace(self, exercise=exercise and exercise.only(~self.constant))
 
-    def times_of(self, *kinds: Event) -> Floats:
-        """For a single trade, the distinct, rising times of these kinds of event."""
-        ((_, events),) = self.by_events()
-        return np.unique(np.hstack([events[kind] for kind in kinds]))
+    def by_events(self, dividends: Dates | None = None) -> Iterator[tuple[Ints, Events]]:
+        """The trades in groups with equally many events of each kind, and the times of those."""
+        others = {Event.EXERCISE: self.exercise and self.exercise.dates, Event.DIVIDEND: dividends}
+        return self.schedule.by_events(self.has_barrier, {k: dates for k, dates in others.items() if dates})

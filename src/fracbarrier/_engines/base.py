@@ -54,7 +54,8 @@ class Solution(Columns):
 
     `dv_dx` and `d2v_dx2` are derivatives by the log of the spot, and `sensitivity` gives the derivative by
     another field of the trades, or None. What is missing or NaN is found by bumping. `resolution` is the
-    engine's own record of how far it refined. A diagnostic of level "error" fails its rows.
+    engine's own record of how far it refined. A diagnostic of level "error" fails its rows. Under `auto`,
+    a row that misses its tolerance goes to the engine's `fallback`.
     """
 
     value: Floats
@@ -113,6 +114,7 @@ class Engine:
     cost_per_fixing: float = 0.0
     looser: Mapping[Feature, float] = field(default_factory=dict)  # the default tolerance given a feature
     without_barrier: str | None = None  # the engine that takes such trades instead
+    fallback: str | None = None  # the engine that `auto` turns to where this one does not converge
     exact: bool = True  # whether it prices the stated model, and so has an error and can be `auto`
     statistical: bool = False  # whether its error is three standard errors, and not a bound
 

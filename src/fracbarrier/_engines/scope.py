@@ -34,4 +34,5 @@ ONE_FACTOR |= allowing(Feature.RANDOM_RATE, Feature.COUNTERPARTY, Feature.HEDGIN
 BARRIERS = allowing(Feature.BARRIER, Feature.DOUBLE, Feature.KNOCK_IN, Feature.REBATE, Feature.DISCOUNTED)
 ANY_CARRY = allowing(Feature.UNEVEN_CARRY, Feature.UNEVEN_DISCOUNTING)
 ANY_MONITORING = allowing(Feature.CONTINUOUS, Feature.DISCRETE, Feature.WINDOW, Feature.IMMEDIATE_HIT)
+DIVIDENDS = allowing(Feature.CASH_DIVIDENDS, Feature.PROPORTIONAL_DIVIDENDS)
 JUMPS = allowing(Feature.JUMPS, Feature.JUMP_SPREAD)

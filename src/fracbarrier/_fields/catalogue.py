@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from fracbarrier._fields.kinds import Choice, Field, Flag, Monitoring, Number, Times
+from fracbarrier._fields.kinds import Choice, Field, Flag, Monitoring, Number, Payments, Times
 
 MOST_DATES = 25_000
 MOST_YEARS = 200.0
@@ -31,6 +31,7 @@ STANDARD, CASH, ASSET = range(3)
 HIT, EXPIRY = range(2)
 FIXED, DISCOUNTED = range(2)
 WRITER, HOLDER = range(2)
+EUROPEAN, AMERICAN, BERMUDAN = range(3)
 
 # Each noise of a model has a suffix, shared by its volatilities and correlations, and names its Hurst field.
 HURST_OF = {"": None, "_h": "hurst", "_h2": "hurst2"}
@@ -123,12 +124,29 @@ CONTRACT_FIELDS: tuple[Field, ...] = (
         ("fixed", "discounted"),
     ),
     Flag("touched", "The barrier was touched before today", False),
+    Choice(
+        "exercise",
+        "When the holder may exercise: at expiry, at any time, or at `exercise_times` too",
+        "european",
+        ("european", "american", "bermudan"),
+        {
+            **dict.fromkeys(("e", "eu", "euro"), "european"),
+            **dict.fromkeys(("a", "am", "amer"), "american"),
+            **dict.fromkeys(("b", "berm", "bermuda"), "bermudan"),
+        },
+    ),
+    Times(
+        "exercise_times",
+        "A Bermudan's dates; expiry always counts, and past ones are skipped",
+        most=MOST_DATES,
+    ),
 )
 
 MARKET_FIELDS: tuple[Field, ...] = (
     _level("spot", "Price of the underlying today"),
     _rate("rate", "Continuously compounded interest rate; under Vasicek, today's short rate"),
     _rate("dividend_yield", "Continuous yield of the underlying; for FX, the foreign rate", 0.0),
+    Payments("dividends", "Ex-dates, each with cash or a share of the price, as in `0.25:1.5 2027-06-18:2%`"),
 )
 
 MODEL_FIELDS: tuple[Field, ...] = (
@@ -187,7 +205,7 @@ HEDGING_FIELDS: tuple[Field, ...] = (
 )
 
 # `auto` takes the first exact one that prices a trade. Each is the folder of its name in `_engines`.
-ENGINES = ("closed-form", "integral", "quadrature", "pde", "monte-carlo", "published")
+ENGINES = ("closed-form", "integral", "quadrature", "exercise-boundary", "pde", "monte-carlo", "published")
 
 METHOD_FIELDS: tuple[Field, ...] = (
     Choice(

@@ -289,6 +289,16 @@ class Times(Field):
         return tuple(times.tolist())
 
 
+@dataclass(frozen=True)
+class Payments(Field):
+    """A `Dividends` record, which all the trades of a batch share."""
+
+    def accept(self, value: Any) -> Any:
+        if getattr(value, "_kind", None) != self.name:
+            raise InputError(f"{self.name} is {value!r:.60}, but must be Dividends(times=[...], cash=[...])")
+        return value
+
+
 def common_shape(values: dict[str, Any]) -> tuple[int, ...]:
     """The shape that the arrays among these values broadcast to."""
     shapes = {name: value.shape for name, value in values.items() if isinstance(value, np.ndarray)}

@@ -40,6 +40,12 @@ class Chunk:
         faults = [fault.only(keep[fault.rows]).within(np.cumsum(keep) - 1) for fault in self.faults]
         return Chunk(self.frame.filter(keep), self.lines[keep], [f for f in faults if f.rows.size])
 
+    def raise_first(self, table: "Table", more: Iterable[Diagnostic] = ()) -> None:
+        """Stop at the first row with an error, of its own or among some more."""
+        if errors := [fault for fault in (*self.faults, *more) if fault.level == "error" and fault.rows.size]:
+            first = min(errors, key=lambda fault: int(fault.rows[0]))
+            raise InputError(f"{table.place(self.lines[first.rows[0]])}: {first.message(0)}")
+
     def rows_where(self, test: Callable[[pl.Series], pl.Series]) -> Ints:
         """The rows without an error in which every cell passes a test."""
         rows: Ints = np.arange(self.frame.height)

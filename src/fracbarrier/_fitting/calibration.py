@@ -28,6 +28,7 @@ class Expiry:
     model_vol: float
     error: float
     black_scholes_error: float
+    exercise_premium: float = 0.0  # the mean of the quotes', in the price's currency
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,9 @@ class Calibration:
     expiries: list[Expiry]
     carry: Carry
     notes: list[str]
+    exercise: str = "european"
+    exercise_premium: float = 0.0
+    largest_exercise_premium: float = 0.0
 
 
 def calibrate(

@@ -50,6 +50,7 @@ class Chain:
     market: dict[str, Any]
     skipped: Counter[str]
     notes: list[str]
+    looks_american: bool
 
 
 class _Columns:
@@ -262,16 +263,13 @@ def read_chain(
             levels = [columns.sole(key, number[key][given & (years == time)]) for time in times]
             fields[key] = curve_through(times, np.array(levels))
     styles = {squeeze(word)[:1] for word in np.unique(columns.words("exercise")[rows]).tolist()}
-    if styles - {"", "e"} or "traded" in columns:
-        notes.append(
-            "the options are fitted as European. Early exercise, where allowed, biases puts' volatilities up"
-        )
+    american = bool(styles - {"", "e"} or "traded" in columns)
 
     series = np.unique(columns.words("root"), return_inverse=True)[1]
-    figures = (number[key] for key in ("bid", "ask", "price", "implied_vol"))
-    quotes = Quotes(years, number["strike"], right == CALL, series, *figures).take(rows)
+    bid, ask, last = (number[key] for key in ("bid", "ask", "price"))
+    quotes = Quotes(years, number["strike"], right == CALL, series, bid, ask, last, vols).take(rows)
     skipped = Counter(unreadable=int(unread.sum()), exotic=int((ours & exotic).sum()))
-    return Chain(name, underlying, quotes, fields, skipped, notes)
+    return Chain(name, underlying, quotes, fields, skipped, notes, american)
 
 
 def _part_of_a_day(columns: _Columns, fields: dict[str, Any], dated: Mask) -> Floats:

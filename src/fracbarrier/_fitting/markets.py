@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fracbarrier._books.ex_dates import ExDates
 from fracbarrier._books.layout import DATING
 from fracbarrier._books.market_file import Entry, MarketFile, read_market
 from fracbarrier._fields.catalogue import FIELDS, HURST_OF
@@ -15,7 +16,7 @@ from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.toml import write_toml
 from fracbarrier._market.curves import Curve, VolCurve
 
-_USED = (*DATING, "spot", "rate", "dividend_yield", "age")
+_USED = (*DATING, "spot", "rate", "dividend_yield", "dividends", "age")
 _NOISES = {name for suffix, hurst in HURST_OF.items() for name in ("sigma" + suffix, hurst)}
 
 
@@ -23,7 +24,11 @@ def market_under(path: Path | None, flags: Mapping[str, str], spelling: Spelling
     """A market file with the flags as its `settings`. Only those on dates reach its other underlyings."""
     market = read_market(path, {name: flags[name] for name in DATING if name in flags}, spelling)
     others = {name: text for name, text in flags.items() if name not in DATING}
-    market.settings.update(read_market(None, others, spelling).settings)
+    dating = {name: str(market.shared[name]) for name in DATING if name in market.shared}
+    given = read_market(None, dating | others, spelling)
+    market.settings.update({name: given.settings[name] for name in others})
+    market.files.extend(given.files)
+    market.notices.extend(given.told)
     return market
 
 
@@ -78,6 +83,6 @@ def _spelt(entry: Entry, prefix: str = "") -> dict[str, Any]:
         if isinstance(field := FIELDS.get(key), Choice) and field.per_row:
             value = field.options[value]
         table[key.removeprefix(prefix)] = (
-            dataclasses.asdict(value) if isinstance(value, Curve | VolCurve) else value
+            dataclasses.asdict(value) if isinstance(value, Curve | VolCurve | ExDates) else value
         )
     return table

@@ -29,6 +29,7 @@ class Quotes(Columns):
     """European calls and puts on one underlying. NaN is a figure that was not quoted.
 
     `series` tells apart contracts that share an expiry and a strike, such as monthly and weekly ones.
+    `tick` is the last decimal quoted, where the figures have been adjusted and no longer show it.
     """
 
     years: Floats
@@ -39,6 +40,7 @@ class Quotes(Columns):
     ask: Floats
     last: Floats
     vol: Floats
+    tick: float | None = None
 
     @property
     def two_sided(self) -> Mask:
@@ -52,13 +54,16 @@ class Quotes(Columns):
     @property
     def doubt(self) -> Floats:
         """How far each price may be off: half its spread, and at least half of the last decimal quoted."""
+        return 0.5 * np.fmax(self.ask - self.bid, self.tick or self.last_decimal)
+
+    @property
+    def last_decimal(self) -> float:
         figures = np.concatenate([self.bid, self.ask, self.last[~self.two_sided]])
-        figures, tick = figures[figures > 0], 2e-11 * float(np.median(self.strike))
-        for step in 10.0 ** -np.arange(2.0, -np.log10(tick)):
+        figures, least = figures[figures > 0], 2e-11 * float(np.median(self.strike))
+        for step in 10.0 ** -np.arange(2.0, -np.log10(least)):
             if np.all(np.abs(figures - step * np.rint(figures / step)) <= 1e-15 * figures):
-                tick = step
-                break
-        return 0.5 * np.fmax(self.ask - self.bid, tick)
+                return float(step)
+        return least
 
     def pairs(self) -> tuple[Ints, Ints]:
         """The positions of the priced calls and puts that share a series, an expiry and a strike."""

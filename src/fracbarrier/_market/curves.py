@@ -136,6 +136,13 @@ class Rates(Columns):
     def flat_until(self, t: Floats) -> Mask:
         return self.steps.starts[1] >= t if self.steps else np.ones(t.size, bool)
 
+    def extremes(self, t: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest forward rate up to each trade's time."""
+        if not self.steps:
+            return self.level, self.level
+        piece, levels = np.searchsorted(self.steps.starts[1:], t), self.steps.levels
+        return np.minimum.accumulate(levels)[piece], np.maximum.accumulate(levels)[piece]
+
     def at(self, t: Floats) -> Floats:
         return self.steps.at(t) if self.steps else as_column(self.level, t) + np.zeros_like(t)
 

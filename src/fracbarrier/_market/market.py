@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from fracbarrier._fields.records import Columns, Value
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve, Rates
+from fracbarrier._market.dividends import Dividends
 from fracbarrier._numerics.types import Floats
 
 
@@ -15,12 +16,13 @@ class Market(Value):
     """Today's spot, interest rate and yield. Rates are continuously compounded fractions, or a `Curve`.
 
     For FX the yield is the foreign rate. Under `Vasicek`, `rate` is today's short rate. Only a bond can
-    do without `spot`.
+    do without `spot`. `dividends` are `Dividends` on dates, which come on top of the yield.
     """
 
     spot: ArrayLike | None = None
     rate: ArrayLike | Curve | None = None
     dividend_yield: ArrayLike | Curve = 0.0
+    dividends: Dividends | None = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 Under the measure whose numeraire is the first currency, 1 / S has the same variance clock, and the two rates
 change places (Grabbe, "The pricing of call and put options on foreign exchange"). Jumps come 1 + size times
-as often, and are inverted. A noise with memory and a random short rate have no such twin.
+as often, and are inverted. A noise with memory, a random short rate and dividends have no such twin.
 """
 
 from collections.abc import Mapping
@@ -13,7 +13,11 @@ from fracbarrier._models.noises import NOISES
 
 def invertible(fields: Mapping[str, Any]) -> bool:
     on_a_clock = fields.get("model", "black-scholes") in NOISES
-    return on_a_clock and fields.get("dynamics") != "pathwise" and "short_rate.model" not in fields
+    return (
+        on_a_clock
+        and fields.get("dynamics") != "pathwise"
+        and not {"short_rate.model", "dividends"} & fields.keys()
+    )
 
 
 def inverted(fields: Mapping[str, Any]) -> dict[str, Any]:

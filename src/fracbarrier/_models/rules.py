@@ -52,7 +52,7 @@ def model_faults(trades: Trades) -> Iterator[Diagnostic]:
             & ((not invertible(trades.values)) | (trades.get("barrier_style") != FIXED)),
             "payout_currency is the pair's first, but that is paid at hit only on a fixed barrier, under "
             "markov "
-            "dynamics and without a short_rate. Set pay_at to expiry",
+            "dynamics and without a short_rate or dividends. Set pay_at to expiry",
         )
 
 

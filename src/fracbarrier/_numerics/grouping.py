@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._numerics.types import Ints
+from fracbarrier._numerics.types import Floats, Ints
 
 
 def groups(rows: Ints, keys: Iterable[Any]) -> Iterator[Ints]:
@@ -30,3 +30,14 @@ def parts_of(counts: Ints) -> tuple[Ints, Ints]:
     """For things cut into so many parts each: whose each part is, and its place among those."""
     owner = np.repeat(np.arange(counts.size), counts)
     return owner, np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]
+
+
+def search_rows(table: Floats, wanted: Floats, owner: Ints | None = None) -> Ints:
+    """`np.searchsorted` in a table's rising rows: row by row of `wanted`, or in each one's `owner` row.
+
+    Complex numbers sort by their real part first, so one search serves all the rows.
+    """
+    rows = np.arange(len(table))[:, None]
+    owner = rows if owner is None else owner
+    found: Ints = np.searchsorted((rows + 1j * table).ravel(), owner + 1j * wanted) - owner * table.shape[1]
+    return found

@@ -27,7 +27,8 @@ class Price(Displayed):
     """The price of one contract: floats for scalar inputs, and otherwise arrays of the broadcast shape.
 
     `error` bounds the numerical error of `value`, and is None under `published`. `default_free` and
-    `credit_adjustment` are None without a counterparty. `message` holds any notes and warnings.
+    `credit_adjustment` are None without a counterparty. `exercise_premium` is what early exercise adds to
+    the European price, and is None for a European contract. `message` holds any notes and warnings.
     """
 
     value: Any
@@ -36,6 +37,7 @@ class Price(Displayed):
     default_free: Any = None
     credit_adjustment: Any = None
     message: str = ""
+    exercise_premium: Any = None
 
 
 def price(
@@ -129,13 +131,11 @@ def price_fields(trades: Trades, outcome: Outcome, shape: tuple[int, ...]) -> di
     codes = outcome.engine
     uniform = bool(shape) and codes.size > 0 and (codes == codes[0]).all()
     used = np.broadcast_to(ENGINES[codes[0]], shape) if uniform else shaped(np.take(ENGINES, codes), shape)
-    credit = {
-        name: outcome.extra[name] for name in ("default_free", "credit_adjustment") if name in outcome.extra
-    }
+    parts = ("default_free", "credit_adjustment", "exercise_premium")
     return {
         "value": shaped(outcome.value, shape),
         "error": shaped(outcome.error, shape) if is_exact(trades.get("engine")) else None,
         "engine_used": used,
-        **{name: shaped(column, shape) for name, column in credit.items()},
+        **{name: shaped(outcome.extra[name], shape) for name in parts if name in outcome.extra},
         "message": "; ".join(said.values()),
     }

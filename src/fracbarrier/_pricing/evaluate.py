@@ -7,7 +7,7 @@ import numpy as np
 
 from fracbarrier._engines.base import Engine, Request, no_progress
 from fracbarrier._engines.choice import engine_named, is_exact
-from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.catalogue import ENGINES, EUROPEAN
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._numerics.elementary import EPS
@@ -51,18 +51,27 @@ class Run:
 
 
 def evaluate(trades: Trades, run: Run | None = None) -> Outcome:
-    """Price every valid trade, with its credit adjustment. A bad one fails its own row, and never raises."""
+    """Price every valid trade, with its credit adjustment and its premium for early exercise.
+
+    A bad one fails its own row, and never raises.
+    """
     run = run or Run()
     outcome = revalue(trades, run)
     if trades.has_part("counterparty"):
         safe = revalue(trades.replace({"counterparty.default_level": 0.0}), Run(run.seed)).value
         outcome.column("default_free")[:] = np.where(outcome.priced, safe, np.nan)
         outcome.column("credit_adjustment")[:] = safe - outcome.value
+    if "exercise" in trades:
+        rows = np.flatnonzero(outcome.priced & (trades.get("exercise") != EUROPEAN))
+        held = trades.take(rows).replace(dict.fromkeys(("exercise", "exercise_times", "engine")))
+        premium = outcome.column("exercise_premium")
+        premium[outcome.priced] = 0.0
+        premium[rows] = np.maximum(outcome.value[rows] - revalue(held, Run(run.seed)).value, 0.0)
     return outcome
 
 
 def revalue(trades: Trades, run: Run) -> Outcome:
-    """As `evaluate`, without the default-free price."""
+    """As `evaluate`, with the value alone."""
     outcome = Outcome.blank(trades.size)
     outcome.diagnostics += faults(trades)
     valid = np.flatnonzero(~failed_rows(outcome.diagnostics, trades.size))
@@ -84,16 +93,39 @@ def _price(trades: Trades, run: Run) -> Outcome:
         outcome.error[expired] = EPS * outcome.value[expired]
     live = np.flatnonzero(outcome.priced & ~expired)
     run.progress(trades.size - live.size)
+    if run.frozen:
+        _follow_fallbacks(outcome, run.frozen)
     frozen = np.zeros(trades.size, bool) if run.frozen is None else run.frozen.engine == outcome.engine
     for rows in groups(live, [outcome.engine, frozen]):
         engine, lot = engine_named(ENGINES[outcome.engine[rows[0]]]), (trades, problem, features, run)
         if rows.size < trades.size:
             lot = trades.take(rows), problem.take(rows), features.take(rows), run.take(rows)
         outcome.put(rows, _solved(engine, *lot, frozen=frozen[rows[0]]))
+    if problem.terms.exercise:
+        _exercise_today(problem, outcome)
     outcome.value += settled.due
     if not is_exact(trades.get("engine")):
         outcome.error[:] = np.nan
     return outcome
+
+
+def _follow_fallbacks(outcome: Outcome, earlier: Outcome) -> None:
+    """A bumped trade goes straight to the engine that its own engine fell back on."""
+    fallback = outcome.of_engines(
+        lambda engine: ENGINES.index(engine.fallback) if engine.fallback else np.nan
+    )
+    outcome.engine[:] = np.where(fallback == earlier.engine, earlier.engine, outcome.engine)
+
+
+def _exercise_today(problem: Problem, outcome: Outcome) -> None:
+    """The holder takes the payoff now, if that is allowed and is worth more than holding on."""
+    terms = problem.terms
+    assert terms.exercise is not None
+    payoff = terms.payoff(problem.market.spot)
+    taken = terms.exercise.today & ~terms.knock_in & (payoff > outcome.value)
+    outcome.value[taken] = payoff[taken]
+    for name, column in outcome.extra.items():
+        column[taken] = terms.sign[taken] * (name == "delta")
 
 
 def payout_scale(problem: Problem) -> Floats:
@@ -113,21 +145,11 @@ def _tolerance(engine: Engine, trades: Trades, problem: Problem, features: Featu
     return share if run.slack is None else share * run.slack
 
 
-def _solved(
-    engine: Engine, trades: Trades, problem: Problem, features: Features, run: Run, frozen: bool
-) -> Outcome:
-    """One engine's prices, checked."""
-    tolerance = _tolerance(engine, trades, problem, features, run)
-    resolution = run.frozen.resolution if run.frozen and frozen else None
-    request = Request(features, tolerance, run.seed, resolution, run.derivatives, run.progress)
+def _by_engine(engine: Engine, trades: Trades, problem: Problem, request: Request, run: Run) -> Outcome:
     solution = engine.solve(problem, request)
-    value, error, codes = (
-        solution.value,
-        solution.error,
-        np.full(problem.size, ENGINES.index(engine.name), np.int8),
-    )
     # No payoff is negative, so moving a price up to 0 only brings it nearer; a frozen one stays smooth.
-    outcome = Outcome(value if frozen else np.maximum(value, 0.0), error, codes)
+    value = np.maximum(solution.value, 0.0) if request.frozen is None else solution.value
+    outcome = Outcome(value, solution.error, np.full(problem.size, ENGINES.index(engine.name), np.int8))
     outcome.resolution |= vars(solution.resolution) if solution.resolution else {}
     if run.derivatives and solution.dv_dx is not None and solution.d2v_dx2 is not None:
         spot = problem.market.spot
@@ -140,15 +162,41 @@ def _solved(
             outcome.extra[column] = found
     for diagnostic in solution.diagnostics:
         outcome.note(diagnostic)
-    reason = f"engine {engine.name} reached no finite price for these extreme inputs. Check their units"
-    outcome.note(Diagnostic.where(outcome.priced & ~(np.isfinite(value) & np.isfinite(error)), reason))
+    return outcome
+
+
+def _solved(
+    engine: Engine, trades: Trades, problem: Problem, features: Features, run: Run, frozen: bool
+) -> Outcome:
+    """One engine's prices, checked. Where they miss the tolerance, its fallback's replace any they beat."""
+    tolerance = _tolerance(engine, trades, problem, features, run)
+    resolution = run.frozen.resolution if run.frozen and frozen else None
+    request = Request(features, tolerance, run.seed, resolution, run.derivatives, run.progress)
+    outcome = _by_engine(engine, trades, problem, request, run)
+    error = outcome.error
+    if engine.fallback and not frozen and trades.get("engine") == "auto":
+        rows = np.flatnonzero(~(error <= tolerance))
+        if rows.size:
+            again = Request(features.take(rows), tolerance[rows], run.seed, derivatives=run.derivatives)
+            other = _by_engine(
+                engine_named(engine.fallback), trades.take(rows), problem.take(rows), again, run
+            )
+            better = np.flatnonzero(other.priced & ~(error[rows] <= other.error))
+            outcome.put(rows[better], other.take(better, extra=True))
+    used = outcome.engine.copy()
+
+    def lost(row: int) -> str:
+        return (
+            f"engine {ENGINES[used[row]]} reached no finite price for these extreme inputs. Check their units"
+        )
 
     def missed(row: int) -> str:
         return (
             f"error is {error[row]:.2g}, above the tolerance of {tolerance[row]:.2g}: this is the best that "
-            f"engine {engine.name} reaches. Loosen tolerance to accept it"
+            f"engine {ENGINES[used[row]]} reaches. Loosen tolerance to accept it"
         )
 
+    outcome.note(Diagnostic.where(outcome.priced & ~(np.isfinite(outcome.value) & np.isfinite(error)), lost))
     if not frozen:
-        outcome.note(Diagnostic.where(outcome.error > tolerance, missed, "warning"))
+        outcome.note(Diagnostic.where(error > tolerance, missed, "warning"))
     return outcome

@@ -51,10 +51,11 @@ class Outcome:
             self.extra[name] = np.full(self.value.size, np.nan)
         return self.extra[name]
 
-    def take(self, rows: Ints) -> "Outcome":
-        """The numbers of some rows, without diagnostics or extra columns."""
+    def take(self, rows: Ints, extra: bool = False) -> "Outcome":
+        """The numbers of some rows, without diagnostics, and with the `extra` columns only on request."""
         resolution = {name: column[rows] for name, column in self.resolution.items()}
-        return Outcome(self.value[rows], self.error[rows], self.engine[rows], resolution)
+        columns = {name: column[rows] for name, column in self.extra.items()} if extra else {}
+        return Outcome(self.value[rows], self.error[rows], self.engine[rows], resolution, extra=columns)
 
     def put(self, rows: Ints, part: "Outcome") -> None:
         """Take in the outcome of some of the rows, which rise."""

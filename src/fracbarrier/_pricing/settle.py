@@ -1,9 +1,10 @@
-"""What is already decided today: touched barriers, closed windows, and contracts that expire now."""
+"""What is decided today: touched barriers, closed windows, idle rights, and contracts that end now."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fracbarrier._engines.choice import is_exact
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.types import Floats, Mask
@@ -38,7 +39,27 @@ def settle(trades: Trades, problem: Problem) -> Settled:
     ]
     if decided.any():
         problem = problem.with_terms(terms.decided(decided, earlier | now))
+    if problem.terms.exercise and is_exact(trades.get("engine")):
+        problem = _without_idle_exercise(trades, problem)
     return Settled(problem, terms.hit_rebate * now, decided, now, diagnostics)
+
+
+def _without_idle_exercise(trades: Trades, problem: Problem) -> Problem:
+    """A vanilla is European where waiting costs nothing (Merton, "Theory of rational option pricing").
+
+    So is the vanilla that a knock-in becomes. Combinations that have no price keep their right, and are
+    refused.
+    """
+    terms, market = problem.terms, problem.market
+    if not terms.exercise or problem.credit or problem.costs or problem.short_rate:
+        return problem
+    (least_rate, most_rate), (least_yield, most_yield) = (
+        r.extremes(terms.expiry) for r in (market.rate, market.dividend_yield)
+    )
+    call = (most_yield <= 0) & (least_rate >= 0) & (problem.dividend_count == 0)
+    idle = np.where(terms.sign > 0, call, (most_rate <= 0) & (least_yield >= 0))
+    idle &= (terms.knock_in | ~terms.has_barrier) & (trades.get("dynamics") != "pathwise")
+    return replace(problem, terms=terms.with_exercise(terms.exercise.only(~idle)))
 
 
 def value_at_expiry(problem: Problem) -> Floats:

@@ -22,6 +22,7 @@ _DESCRIBED = """
     monitoring monitoring_times barrier_start barrier_end barrier_style touched spot rate dividend_yield
     model age dynamics engine tolerance jumps.intensity jumps.size jumps.spread short_rate.model
     short_rate.mean_reversion short_rate.long_run hedging.cost hedging.interval hedging.side
+    exercise exercise_times dividends
     _pays_asset counterparty.assets counterparty.liabilities counterparty.default_level
     counterparty.deadweight
 """
@@ -50,6 +51,13 @@ class Feature(StrEnum):
     UNEVEN_DISCOUNTING = "cash paid at hit where discounting is not proportional to variance"
     IMMEDIATE_HIT = "a barrier so near, at an H so small, that it is hit within 1e-280 years"
 
+    EARLY_EXERCISE = "early exercise"
+    ONE_BOUNDARY = "an American vanilla without dividends, at a positive rate (put) or yield (call)"
+    CASH_DIVIDENDS = "cash dividends"
+    PROPORTIONAL_DIVIDENDS = "proportional dividends"
+    DIVIDEND_MEMORY = "cash dividends under pathwise dynamics"
+    DIVIDEND_RATE = "cash dividends under a random short rate"
+    DIVIDEND_IN_BONDS = "cash dividends on a discounted barrier under a random short rate"
     GAUSSIAN_CLOCK = GaussianClock.name
     NONSTANDARD = "a payoff other than a call's or a put's"
     TERM_STRUCTURE = "a curve"
@@ -66,6 +74,19 @@ class Feature(StrEnum):
 
 
 UNDEFINED = {
+    (Feature.EARLY_EXERCISE, Feature.PATHWISE): (
+        "early exercise is not defined under pathwise dynamics, where the best time depends on the whole "
+        "past. "
+        "Use markov"
+    ),
+    (Feature.EARLY_EXERCISE, Feature.DEFAULT): (
+        "early exercise is not defined with a counterparty, which can default only at expiry. Remove one of "
+        "them"
+    ),
+    (
+        Feature.EARLY_EXERCISE,
+        Feature.HEDGING,
+    ): "early exercise is not defined with hedging. Remove one of them",
     (Feature.HEDGING, Feature.JUMPS): "hedging is not defined with jumps. Remove one of them",
     (Feature.HEDGING, Feature.COUNTERPARTY): "hedging is not defined with a counterparty. Remove one of them",
     (Feature.HEDGING, Feature.PATHWISE): "hedging is not defined under pathwise dynamics. Use markov",
@@ -95,6 +116,8 @@ class Features:
         barrier = problem.terms.has_barrier
         found = _of_any_trade(problem)
         found |= {f"the term {name}": True for name in terms_left_over}
+        if problem.dividends or problem.terms.exercise:
+            found |= _of_events(problem)
         if barrier.any():
             found |= {feature: barrier & where for feature, where in _of_barriers(problem).items()}
         counts = {name: np.count_nonzero(where) for name, where in found.items() if where is not False}
@@ -120,9 +143,8 @@ class Features:
 def _of_any_trade(problem: Problem) -> dict[str, Any]:
     terms, dynamics, kinks = problem.terms, problem.dynamics, problem.kinks
     barrier, jumps = terms.has_barrier, problem.jumps.intensity > 0
-    constant = (terms.strike == 0) & (terms.asset == 0)
     standard = (terms.asset == terms.sign) & (terms.cash == -terms.sign * terms.strike)
-    costs = problem.costs is not None and (problem.costs.cost > 0) & (barrier | ~constant)
+    costs = problem.costs is not None and (problem.costs.cost > 0) & ~terms.constant
     pathwise = isinstance(dynamics, GaussianClock) and dynamics.pathwise
     return {
         dynamics.name: True,
@@ -139,6 +161,32 @@ def _of_any_trade(problem: Problem) -> dict[str, Any]:
         Feature.COSTS: costs,
         Feature.NONLINEAR: costs is not False and costs & (barrier | ~standard),
     }
+
+
+def _of_events(problem: Problem) -> dict[str, Any]:
+    terms, drops, found = problem.terms, problem.dividends, dict[str, Any]()
+    if drops:
+        clock, in_cash = problem.dynamics, drops.in_cash
+        found[Feature.CASH_DIVIDENDS], found[Feature.PROPORTIONAL_DIVIDENDS] = in_cash, drops.in_proportion
+        found[Feature.DIVIDEND_MEMORY] = (
+            isinstance(clock, GaussianClock) and clock.pathwise and in_cash & _fractional(clock)
+        )
+        found[Feature.DIVIDEND_RATE] = in_cash & problem.random_rate
+        found[Feature.DIVIDEND_IN_BONDS] = in_cash & problem.random_rate & problem.in_forward_measure
+    if terms.exercise:
+        # What exercise earns: interest on the strike for a put, and the yield for a call.
+        rates, yields = (
+            each.extremes(terms.expiry)[0] for each in (problem.market.rate, problem.market.dividend_yield)
+        )
+        plain = terms.american & ~terms.has_barrier & (problem.dividend_count == 0)
+        found[Feature.EARLY_EXERCISE] = terms.exercise.ahead
+        found[Feature.ONE_BOUNDARY] = plain & (np.where(terms.sign < 0, rates, yields) > 0)
+    return found
+
+
+def _fractional(clock: GaussianClock) -> Mask:
+    fractional: Mask = np.logical_or.reduce([~driver.linear & driver.felt for driver in clock.drivers])
+    return fractional
 
 
 def _of_barriers(problem: Problem) -> dict[str, Any]:
@@ -162,7 +210,7 @@ def _of_barriers_on_a_clock(problem: Problem) -> dict[str, Any]:
     """A total is even if it grows in proportion to time. Two even totals are proportional to each other."""
     clock, expiry, forward = problem.clock, problem.expiry, problem.in_forward_measure
     rate, paid = problem.market.rate, problem.market.dividend_yield
-    fractional = np.logical_or.reduce([~driver.linear & driver.felt for driver in clock.drivers])
+    fractional = _fractional(clock)
     even_variance, even_rate = ~fractional & ~problem.random_rate, rate.flat_until(expiry)
     for kinks in clock.kinks:
         even_variance &= kinks[0] >= expiry

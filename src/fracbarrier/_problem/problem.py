@@ -1,9 +1,11 @@
 """What engines solve: contract terms, a market and dynamics, with the parts that attach to them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fracbarrier._contracts.schedule import Event, Events
 from fracbarrier._contracts.terms import Terms
 from fracbarrier._fields.catalogue import DISCOUNTED
 from fracbarrier._fields.errors import InputError
@@ -17,17 +19,19 @@ from fracbarrier._models.gaussian_clock import GaussianClock
 from fracbarrier._models.jumps import JumpLaw
 from fracbarrier._models.rules import DYNAMICS
 from fracbarrier._models.short_rate import ShortRate
-from fracbarrier._numerics.types import Floats, Mask
+from fracbarrier._numerics.types import Floats, Ints, Mask
+from fracbarrier._problem.drops import Drops
 
 
 @dataclass(frozen=True)
 class Problem(Columns):
     """A batch of contracts on a price X, which starts at `start` and has the mean start exp(carry(t)).
 
-    X diffuses by `dynamics`, `jumps` come on top, and cash paid at t is worth exp(-integrated_rate(t)). The
-    barriers and the payoff of `terms` apply to X, which ends at the asset's price. X is that price all
-    along, except `in_forward_measure`: there it is the price over that of the bond maturing at expiry,
-    which turns a discounted barrier into a fixed one and takes a random short rate into X's variance.
+    X diffuses by `dynamics`. `jumps` come on top, and so do the drops of any `dividends`, which that mean
+    leaves out. Cash paid at t is worth exp(-integrated_rate(t)). The barriers and the payoff of `terms` apply
+    to X, which ends at the asset's price. X is that price all along, except `in_forward_measure`: there it is
+    the price over that of the bond maturing at expiry, which turns a discounted barrier into a fixed one and
+    takes a random short rate into X's variance.
 
     Times have the shape (trades,) or (trades, nodes), and lie between 0 and each trade's expiry.
     """
@@ -40,11 +44,13 @@ class Problem(Columns):
     costs: Costs | None
     in_forward_measure: Mask
     short_rate: ShortRate | None = None
+    dividends: Drops | None = None
 
     @classmethod
     def of(cls, trades: Trades, elapsed: Floats | None = None) -> "Problem":
         """The problem of valid trades, as it stands after `elapsed` years with the market and `age` held."""
-        terms = Terms.of(trades, np.zeros(trades.size) if elapsed is None else elapsed)
+        elapsed = np.zeros(trades.size) if elapsed is None else elapsed
+        terms = Terms.of(trades, elapsed)
         problem = cls(
             terms=terms,
             market=MarketData.of(trades),
@@ -53,6 +59,7 @@ class Problem(Columns):
             credit=Credit.of(trades),
             costs=Costs.of(trades),
             in_forward_measure=np.full(trades.size, trades.get("barrier_style") == DISCOUNTED),
+            dividends=Drops.of(trades, terms, elapsed),
         )
         if "short_rate.model" not in trades:
             return problem
@@ -60,10 +67,32 @@ class Problem(Columns):
 
     def with_terms(self, terms: Terms) -> "Problem":
         """The same model for other terms with the same expiries."""
-        forward = self.in_forward_measure
+        forward, dividends = self.in_forward_measure, self.dividends and self.dividends.only(~terms.constant)
         if self.short_rate:
-            forward = np.where(terms.has_barrier, forward, self.short_rate.random)
-        return replace(self, terms=terms, in_forward_measure=forward)
+            # A cash dividend is a fixed amount of the price itself, and not of the price in bonds.
+            in_bonds = self.short_rate.random & ~dividends.in_cash if dividends else self.short_rate.random
+            forward = np.where(terms.has_barrier, forward, in_bonds)
+        return replace(self, terms=terms, in_forward_measure=forward, dividends=dividends)
+
+    def by_events(self) -> Iterator[tuple[Ints, Events]]:
+        """The trades in groups with equally many events of each kind, and the times of those."""
+        return self.terms.by_events(self.dividends.dates if self.dividends else None)
+
+    def times_of(self, *kinds: Event) -> Floats:
+        """For a single trade, the distinct, rising times of these kinds of event."""
+        ((_, events),) = self.by_events()
+        return np.unique(np.hstack([np.empty((1, 0)), *(events[kind] for kind in kinds if kind in events)]))
+
+    @property
+    def dividend_count(self) -> Ints:
+        return self.dividends.dates.count if self.dividends else np.zeros(self.size, np.int64)
+
+    def spot_per_unit(self, t: Floats) -> Floats:
+        """The spot over X, under a deterministic rate: 1, or in the forward measure a bond's price."""
+        if not self.in_forward_measure.any():
+            return np.ones(t.shape)
+        to_expiry = as_column(self.integrated_rate(self.expiry), t) - self.integrated_rate(t)
+        return np.exp(-to_expiry * as_column(self.in_forward_measure, t))
 
     @property
     def clock(self) -> GaussianClock:
@@ -123,9 +152,13 @@ class Problem(Columns):
         return self.short_rate.mean(self.market.rate, t)[0] if self.short_rate else self.market.rate.at(t)
 
     def carry(self, t: Floats) -> Floats:
-        """ln(E X(t) / X(0))."""
+        """ln(E X(t) / X(0)), were there no `dividends`."""
         interest = as_column(~self.in_forward_measure, t) * self.integrated_rate(t)
         return interest - self.market.dividend_yield.integral(t)
+
+    def carry_after_dividends(self, t: Floats) -> Floats:
+        """The same with the proportional dividends up to each time, which leave X lognormal."""
+        return self.carry(t) + self.dividends.log_kept(t) if self.dividends else self.carry(t)
 
     def carry_rate(self, t: Floats) -> Floats:
         """The derivative of `carry`, from the left."""

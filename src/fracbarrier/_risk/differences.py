@@ -157,7 +157,8 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
     Progress advances by 1 in all.
     """
     settled, _ = reduce(trades)
-    stencils = []
+    # Stencils are planned by the engine that a trade is sent to, even if it then fell back on another.
+    stencils, own = [], routes(trades)[0] if settled.problem.terms.exercise else base.engine
     for field, where in wanted.items():
         if field == TIME:
             rows = np.flatnonzero(where)
@@ -165,7 +166,7 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
             stencils += [_Stencil(TIME, rows, day, (1,), trades.get("engine"))] if rows.size else []
         elif where.any():
             scales = scale(trades, settled.problem, field)
-            stencils += _plan(trades, base.engine, settled.decided, field, scales, where)
+            stencils += _plan(trades, own, settled.decided, field, scales, where)
     groups: dict[tuple[str, str], list[_Stencil]] = {}
     for s in stencils:
         # A default level that follows the liabilities would stop following them beside a bump of its own.

@@ -9,7 +9,7 @@ import numpy as np
 from fracbarrier._contracts.rules import SAME_TIME
 from fracbarrier._contracts.schedule import BARRIER_EVENTS, Event
 from fracbarrier._engines.base import no_progress
-from fracbarrier._fields.catalogue import HEDGING_FIELDS, WRITER
+from fracbarrier._fields.catalogue import EUROPEAN, HEDGING_FIELDS, WRITER
 from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
 from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.threads import map_blocks
@@ -66,6 +66,12 @@ def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], 
     """
     if not trade.has_part("hedging"):
         raise InputError("hedging.cost and hedging.interval are missing. Give both; the cost may be 0")
+    if trade.get("exercise") != EUROPEAN or ("dividends" in trade and reduce(trade)[0].problem.dividends):
+        raise InputError(
+            "the hedging simulation takes neither early exercise nor dividends on dates. Use a European "
+            "trade, "
+            "with a dividend_yield"
+        )
     dynamics, trade = trade.values.get("dynamics"), trade.replace({"dynamics": None})
     priced = evaluate(trade, Run(seed))
     raise_first(priced.diagnostics, ())
@@ -177,7 +183,7 @@ def _calendar(problem: Problem, paths: int) -> _Calendar:
     # An interval typed to a few digits, such as 0.003968 for a trading day, means equal steps.
     even = round(steps) > 0 and abs(steps - round(steps)) < 1e-3 * steps
     trades = np.arange(round(steps)) * expiry / round(steps) if even else np.arange(0.0, expiry, interval)
-    times, dates = np.union1d(trades, problem.terms.times_of(*Event)), problem.terms.times_of(*BARRIER_EVENTS)
+    times, dates = np.union1d(trades, problem.times_of(*Event)), problem.times_of(*BARRIER_EVENTS)
     times = times[np.diff(times, append=np.inf) > SAME_TIME]
     times[0] = 0.0
     if paths * times.size > MOST_STEPS:

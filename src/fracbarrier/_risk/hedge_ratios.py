@@ -60,7 +60,7 @@ class Ratios:
         return float(np.sqrt(max(variance[1] - variance[0], 0.0)))
 
     def _dates(self, t: float) -> Floats:
-        dates = self.problem.terms.times_of(Event.FIXING)
+        dates = self.problem.times_of(Event.FIXING)
         return dates[dates > t + SAME_TIME]
 
     def _ratio(self, later: Trades, nodes: Floats, low: float, high: float) -> Ratio:

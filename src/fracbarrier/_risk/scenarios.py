@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fracbarrier._contracts.rules import contract_faults
-from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS
+from fracbarrier._fields.catalogue import BERMUDAN, CONTRACT_FIELDS, FIELDS
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.kinds import Choice, Monitoring, Number
 from fracbarrier._fields.trades import Trades, failed_rows
@@ -62,7 +62,8 @@ class Axis:
             return trades.replace({"monitoring": counts, "monitoring_times": None})
         # Only a book can count the years to a date, so here it just shows that the term is given.
         step = field.accept(step) if isinstance(field, Choice) else 0.0 if self.dated else step
-        return trades.replace({self.field: step})
+        dropped = {"exercise_times": None} if self.field == "exercise" and step != BERMUDAN else {}
+        return trades.replace({self.field: step, **dropped})
 
     def stacks(self, trades: Trades) -> bool:
         """Whether trades at different steps can share a batch."""

@@ -1,11 +1,14 @@
 """`fractional_paths` and `simulate`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracbarrier._contracts.rules import SAME_TIME
+from fracbarrier._contracts.schedule import Event
 from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, HEDGING_FIELDS, MOST_YEARS, Type
 from fracbarrier._fields.errors import InputError, raise_first
 from fracbarrier._fields.kinds import Number
@@ -67,6 +70,7 @@ def simulate(
 
     They are read after `steps` equal steps up to `horizon`, or else at 0 and the rising `times`. The noises
     have their memory only if the model's `dynamics` is `"pathwise"`. Paths are fresh unless `seed` is given.
+    On an ex-date the spot is shown after its drop.
     """
     if not (isinstance(model, Model) and isinstance(market, Market)):
         raise InputError(
@@ -95,7 +99,23 @@ def paths_of(
     trade = trade.replace({field.name: None for field in (*CONTRACT_FIELDS, *HEDGING_FIELDS)})
     trade = trade.replace({"type": int(Type.VANILLA), "expiry": float(grid[-1])})
     raise_first([*trade.out_of_range(), *model_faults(trade)], ())
-    return model_paths(Problem.of(trade), grid, paths, seed, progress)
+    problem = Problem.of(trade)
+    if problem.dividends is None:
+        return model_paths(problem, grid, paths, seed, progress)
+    # The paths pass through the ex-dates too, and are then read at the times that were asked for.
+    dates = problem.times_of(Event.DIVIDEND)
+    whole = np.union1d(
+        grid, dates[np.abs(grid[np.searchsorted(grid, dates - SAME_TIME)] - dates) > SAME_TIME]
+    )
+    _checked(HORIZON, 1.0, None, whole, paths, seed, arrays)
+    made, (cash, kept) = (
+        model_paths(problem, whole, paths, seed, progress),
+        problem.dividends.amounts(dates.size),
+    )
+    for node, paid, share in zip(np.searchsorted(whole, dates - SAME_TIME), cash[0], kept[0], strict=True):
+        made.spot[:, node:] *= np.maximum(share - paid / np.maximum(made.spot[:, node, None], 1e-200), 0.0)
+    asked = np.searchsorted(whole, grid)
+    return replace(made, **{name: x[..., asked] for name, x in vars(made).items() if x is not None})
 
 
 def _single(name: str, value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The `closed-form` engine: every contract without a barrier, and barriers wherever images are exact."""
+"""The `closed-form` engine: lognormal contracts without a barrier, and barriers where images are exact."""
 
 from fracbarrier._engines.base import Bumps, Engine
 from fracbarrier._engines.closed_form.solve import solve
@@ -9,7 +9,9 @@ ENGINE = Engine(
     name="closed-form",
     solve=solve,
     scopes=(
-        ONE_FACTOR | JUMPS | allowing(Feature.DEFAULT, Feature.COSTS, Feature.RATE_MEMORY),
+        ONE_FACTOR
+        | JUMPS
+        | allowing(Feature.DEFAULT, Feature.COSTS, Feature.RATE_MEMORY, Feature.PROPORTIONAL_DIVIDENDS),
         ONE_FACTOR | BARRIERS | allowing(Feature.CONTINUOUS, Feature.IMMEDIATE_HIT),
     ),
     tolerance=1e-6,  # it works to rounding error, and warns only where extreme inputs make that this large

@@ -33,7 +33,7 @@ class Moments(Columns):
         if problem.costs:
             variance = np.maximum(variance + cost_variance(problem), 0.0)
         assets = (np.log(credit.assets) + rate, *clock.credit_moments(expiry)) if credit else ()
-        return cls(problem.start, problem.carry(expiry), variance, rate, *assets)
+        return cls(problem.start, problem.carry_after_dividends(expiry), variance, rate, *assets)
 
 
 class Valuation(NamedTuple):

@@ -1,21 +1,30 @@
 """The `monte-carlo` engine: randomised quasi-Monte Carlo on a Brownian bridge.
 
 `plan` and `grid` choose the times, `scheme` the law of the paths, and `paths` draws them. `payoffs` and
-`brownian_bridge` pay the trades, `estimate` gives the error, and `family` adds paths or steps until it is
-met.
+`brownian_bridge` pay the trades, or `dividends` does. Then `estimate` gives the error, and `family` adds
+paths or steps until it is met.
 """
 
 from fracbarrier._engines.base import Bumps, Engine
 from fracbarrier._engines.monte_carlo.solve import solve
-from fracbarrier._engines.scope import ANY_CARRY, ANY_MONITORING, BARRIERS, JUMPS, ONE_FACTOR, allowing
+from fracbarrier._engines.scope import (
+    ANY_CARRY,
+    ANY_MONITORING,
+    BARRIERS,
+    DIVIDENDS,
+    JUMPS,
+    ONE_FACTOR,
+    allowing,
+)
 from fracbarrier._problem.features import Feature
 
 _MORE_FACTORS = allowing(Feature.DEFAULT, Feature.RATE_FACTOR, Feature.MEMORY, Feature.RATE_MEMORY)
+_MORE_FACTORS |= allowing(Feature.DIVIDEND_MEMORY, Feature.DIVIDEND_RATE)
 
 ENGINE = Engine(
     name="monte-carlo",
     solve=solve,
-    scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | ANY_MONITORING | JUMPS | _MORE_FACTORS,),
+    scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | ANY_MONITORING | JUMPS | DIVIDENDS | _MORE_FACTORS,),
     tolerance=1e-4,
     cost=3e5,
     cost_per_fixing=50.0,

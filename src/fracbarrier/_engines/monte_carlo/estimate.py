@@ -5,7 +5,7 @@ The scrambles are independent, so their scatter gives the standard error (Owen, 
 Nested grids give the bias of continuous monitoring, which Richardson extrapolation reduces.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,8 +48,9 @@ class ControlVariates(Columns):
     """What is known of each trade before any path is drawn.
 
     `vanilla` and `rebate` are the values of its payoff and of its rebate at expiry, were they sure to be
-    paid. `stake` is about the most that one path can add, and `floor` the rounding error. The bias of a grid
-    falls at least as step^least_order, and is extrapolated as step^usual_order.
+    paid, and were there no dividends. `stake` is about the most that one path can add, and `floor` the
+    rounding error. The bias of a grid falls at least as step^least_order, and is extrapolated as
+    step^usual_order.
     """
 
     vanilla: Floats
@@ -64,6 +65,7 @@ class ControlVariates(Columns):
     @classmethod
     def of(cls, problem: Problem) -> "ControlVariates":
         terms, expiry, knock_in = problem.terms, problem.expiry, problem.terms.knock_in
+        drops, problem = problem.dividend_count > 0, replace(problem, dividends=None)
         paid, unpaid = (problem.with_terms(once_decided(problem, hit).terms) for hit in (knock_in, ~knock_in))
         moments = Moments.of(paid)
         vanilla, rebate = formula(paid, moments), formula(unpaid, moments)
@@ -72,8 +74,12 @@ class ControlVariates(Columns):
         cash, rebates = terms.cash * bond, terms.end_rebate * bond + terms.hit_rebate * np.maximum(bond, 1.0)
         # A jump can take a path anywhere. Without one, a path's end is integrated over, which tames it.
         jumps, most = problem.jumps.intensity > 0, np.maximum(asset, cash)
-        payoff = np.where(jumps, most, np.minimum(_VANILLAS * by_images(paid.terms, moments).value, most))
-        sampled = terms.has_barrier | jumps | (problem.credit is not None and problem.credit.level > 0)
+        payoff = np.where(
+            jumps | drops, most, np.minimum(_VANILLAS * by_images(paid.terms, moments).value, most)
+        )
+        sampled = (
+            terms.has_barrier | jumps | drops | (problem.credit is not None and problem.credit.level > 0)
+        )
         least, usual = np.ones(problem.size), np.full(problem.size, np.inf)
         if problem.clock.has_memory:
             # What falls as step^H is nearly all corrected for, and `roughness.doubt` covers its slowest part.
@@ -83,7 +89,7 @@ class ControlVariates(Columns):
             vanilla=vanilla.value,
             rebate=rebate.value,
             knock_in=terms.knock_in,
-            ceiling=np.where(terms.hit_rebate > 0, np.inf, vanilla.value + rebate.value),
+            ceiling=np.where((terms.hit_rebate > 0) | drops, np.inf, vanilla.value + rebate.value),
             stake=sampled * (payoff + rebates),
             floor=_PER_PATH * EPS * (np.abs(asset) + np.abs(cash) + rebates) + vanilla.error + rebate.error,
             least_order=least,

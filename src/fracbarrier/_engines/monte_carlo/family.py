@@ -3,10 +3,12 @@
 import threading
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fracbarrier._engines.base import Request
+from fracbarrier._engines.monte_carlo.dividends import pay_with_dividends
 from fracbarrier._engines.monte_carlo.estimate import ControlVariates, Estimate
 from fracbarrier._engines.monte_carlo.paths import blank_tile
 from fracbarrier._engines.monte_carlo.payoffs import SCRAMBLES, Claims, Sums, pay
@@ -57,7 +59,7 @@ class Simulation:
         sums = np.zeros(_shape(scheme, rows.size))
         most = int(np.clip(np.log2(_BUDGET / scheme.cost / LEAST_PATHS), 0, MOST_DOUBLINGS))
         for doublings in range(MOST_DOUBLINGS + 1):
-            sums += self._sums(scheme, claims, done, doublings)
+            sums += self._sums(scheme, claims, rows, done, doublings)
             done = SCRAMBLES << doublings
             estimate = self.controls.take(rows).estimate(Sums(*sums / (LANES << doublings)), done * LANES)
             if self.request.frozen is None:
@@ -89,29 +91,26 @@ class Simulation:
         hopeless = (estimate.sure_bias > tolerance) & (estimate.noise < 0.3 * estimate.bias)
         return (finer == 0) & (met | hopeless | (left <= 0)), finer
 
-    def _sums(self, scheme: Scheme, claims: Claims, done: int, doublings: int) -> Floats:
+    def _sums(self, scheme: Scheme, claims: Claims, rows: Ints, done: int, doublings: int) -> Floats:
         """The kernel's sums over the tiles that bring the paths to this many doublings."""
         key = keys_of(self.request.seed, 1)[0]
         sobol = points(7 if doublings <= 7 else MOST_DOUBLINGS)
         size = max(int(_BLOCK_COST / (LANES * scheme.cost)), 1)
         shape = _shape(scheme, claims.terms.size)
+        kernel: Any = pay
+        more: tuple[Any, ...] = ()
+        if self.problem.dividend_count[rows[0]]:
+            own = self.problem.take(rows)
+            kernel, more = pay_with_dividends, (scheme.payouts(own), own.terms.knock_in)
+        timed = scheme.monitorings.strides.size > 0
 
         def block(first: int, tiles: slice) -> Floats:
             out = np.zeros(shape)
             if not self.stop.is_set():
-                tile = blank_tile(scheme.bridge, scheme.jump_law, scheme.monitorings.last > 0)
+                tile = blank_tile(scheme.bridge, scheme.jump_law, timed)
                 span = first + tiles.start, first + tiles.stop
-                pay(
-                    scheme.bridge,
-                    scheme.jump_law,
-                    sobol,
-                    scheme.monitorings,
-                    claims,
-                    tile,
-                    key,
-                    *span,
-                    Sums(*out),
-                )
+                paths = scheme.bridge, scheme.jump_law, sobol, scheme.monitorings
+                kernel(*paths, claims, tile, key, *span, Sums(*out), *more)
             return out
 
         total, last = np.zeros(shape), SCRAMBLES << doublings

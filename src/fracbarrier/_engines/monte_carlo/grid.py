@@ -1,10 +1,12 @@
 """The times at which a trade's paths are made, and how its barrier is monitored at and between them."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from fracbarrier._contracts.schedule import Event
 from fracbarrier._engines.monte_carlo.payoffs import Monitorings
-from fracbarrier._engines.monte_carlo.plan import GRADE, Plan
+from fracbarrier._engines.monte_carlo.plan import GRADE, Plan, on_the_way
 from fracbarrier._numerics.types import Floats
 from fracbarrier._problem.problem import Problem
 from fracbarrier._simulation.roughness import doubt, stand_in
@@ -21,13 +23,19 @@ def lay_out(problem: Problem, plan: Plan) -> tuple[Floats, Monitorings]:
     """
     expiry, schedule = problem.expiry[0], problem.terms.schedule
     if not plan.grid[0]:
-        times, none = np.append(0.0, problem.terms.times_of(*Event)), np.zeros((1, 0))
-        last = problem.terms.times_of(Event.FIXING).size
-        return times, Monitorings(False, 1, last, np.ones(min(last, 1), np.int64), none, none)
+        times, none = np.append(0.0, problem.times_of(*Event)), np.zeros((1, 0))
+        last = problem.times_of(Event.FIXING).size
+        return times, Monitorings(False, 1, last, np.ones(int(on_the_way(problem)[0]), np.int64), none, none)
     start, end = schedule.start[0], schedule.end[0]
-    live = _live_nodes(problem, start, end, 1 << int(plan.grid[0]), int(plan.grade[0]))
-    times = np.concatenate([[0.0] * int(start > 0), live, [expiry] * int(end < expiry)])
-    first = int(start > 0)
+    others = np.union1d([0.0, expiry], problem.times_of(Event.DIVIDEND))
+    stops = np.concatenate([[start], others[(others > start) & (others < end)], [end]])
+    parts = [stops[:1]]
+    for begin, stop in pairwise(stops):  # a dividend falls on a node of the coarsest grid
+        share = (stop - begin) / (end - start)
+        steps = STRIDES[-1] * max(round(share * (1 << int(plan.grid[0])) / STRIDES[-1]), 1)
+        parts.append(_live_nodes(problem, begin, stop, steps, int(plan.grade[0]) * (begin == start))[1:])
+    live, first = np.concatenate(parts), int(np.count_nonzero(others < start))
+    times = np.concatenate([others[:first], live, others[others > end]])
     strides, (variances, shifts) = np.array(STRIDES), np.zeros((2, len(STRIDES), times.size))
     for k, stride in enumerate(STRIDES):
         ends, nodes = slice(first + stride, first + live.size, stride), live[::stride]

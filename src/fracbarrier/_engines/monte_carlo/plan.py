@@ -26,7 +26,8 @@ class Plan(Columns):
     """Everything that an input could change by a jump, and that a frozen resolution therefore holds.
 
     There are `LEAST_PATHS` × 2^doublings paths. A continuous barrier has 2^grid steps, graded toward today by
-    `grade`. `mixed` is as in `TabulatedJumpLaw`, and `dates` is how many nodes a discrete barrier first had.
+    `grade`. `mixed` is as in `TabulatedJumpLaw`, and `dates` is how many fixings and dividends there first
+    were.
     """
 
     doublings: Ints
@@ -47,7 +48,7 @@ class Plan(Columns):
             grid=np.select([~bridged, _straight(problem)], [0, 2], 6 if problem.clock.has_memory else 4),
             grade=_grade(problem) * (bridged & (schedule.start == 0)),
             mixed=(wild & (jumps.intensity > 0)).astype(np.int64),
-            dates=schedule.fixings.count * problem.terms.has_barrier,
+            dates=schedule.fixings.count * problem.terms.has_barrier + problem.dividend_count,
         )
         if frozen is None:
             return first
@@ -62,7 +63,12 @@ def continuous(problem: Problem) -> Mask:
 def two_factor(problem: Problem) -> Mask:
     """Whether the short rate must be followed along the path."""
     terms = problem.terms
-    return problem.random_rate & terms.has_barrier & (~problem.in_forward_measure | (terms.hit_rebate > 0))
+    return problem.random_rate & on_the_way(problem) & (~problem.in_forward_measure | (terms.hit_rebate > 0))
+
+
+def on_the_way(problem: Problem) -> Mask:
+    """Whether the price matters before expiry."""
+    return problem.terms.has_barrier | (problem.dividend_count > 0)
 
 
 def _straight(problem: Problem) -> Mask:
@@ -107,9 +113,9 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Diagnostic]:
         ),
     )
     yield Diagnostic.where(
-        problem.terms.has_barrier & (jumps > MOST_JUMPS),
+        on_the_way(problem) & (jumps > MOST_JUMPS),
         lambda row: (
-            f"jumps.intensity gives {jumps[row]:,.0f} jumps a path, but with a barrier engine "
+            f"jumps.intensity gives {jumps[row]:,.0f} jumps a path, but with a barrier or dividends engine "
             f"monte-carlo takes at most {MOST_JUMPS:,}. So many act as a diffusion: add their variance to "
             "sigma instead"
         ),
@@ -121,7 +127,7 @@ def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     schedule, barrier = problem.terms.schedule, problem.terms.has_barrier
     dates = schedule.fixings
     columns = [problem.expiry, dates.elapsed, barrier, problem.in_forward_measure, plan.grade, plan.mixed]
-    columns += [plan.dates, problem.random_rate & (problem.terms.hit_rebate > 0)]
+    columns += [plan.dates, problem.dividend_count, problem.random_rate & (problem.terms.hit_rebate > 0)]
     timing = schedule.continuous, schedule.start, schedule.end, dates.count, dates.skipped, dates.step
     columns += [barrier * column for column in timing]
     if problem.short_rate:

@@ -6,11 +6,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln
 
+from fracbarrier._contracts.schedule import Event
 from fracbarrier._engines.monte_carlo.brownian_bridge import NO_BARRIER
+from fracbarrier._engines.monte_carlo.dividends import Payouts
 from fracbarrier._engines.monte_carlo.grid import lay_out
 from fracbarrier._engines.monte_carlo.paths import Bridge, TabulatedJumpLaw
 from fracbarrier._engines.monte_carlo.payoffs import CLAIM, Claims, Monitorings
-from fracbarrier._engines.monte_carlo.plan import Plan, expected_jumps, two_factor
+from fracbarrier._engines.monte_carlo.plan import Plan, expected_jumps, on_the_way, two_factor
 from fracbarrier._models.power_clock import sensitivity
 from fracbarrier._numerics.cholesky import blank_factor, factorise
 from fracbarrier._numerics.poisson import poisson_range
@@ -47,10 +49,14 @@ class Scheme:
         """From any one trade of the family."""
         times, monitorings = lay_out(problem, plan)
         t, zeros = times[1:], np.zeros(times.size - 1)
-        missing = max(int(plan.dates[0] - problem.terms.schedule.fixings.count[0]), 0)
+        dates, whole_path = (
+            problem.terms.schedule.fixings.count + problem.dividend_count,
+            on_the_way(problem)[0],
+        )
+        missing = max(int(plan.dates[0] - dates[0]), 0)
         dimensions, nodes, ends = _bisection(t.size, missing)
         premium = rate_variance = explained = zeros
-        if monitorings.last and (problem.clock.has_memory or two_factor(problem)[0]):
+        if whole_path and (problem.clock.has_memory or two_factor(problem)[0]):
             law, price = JointLaw(problem, t), _log_price(problem, t)
             discounts = bool(problem.random_rate[0] and problem.terms.hit_rebate[0] > 0)
             factor = _factor(law, price, nodes - 1, discounts)
@@ -64,14 +70,14 @@ class Scheme:
             if discounts:
                 explained = np.einsum("ij,ij->i", factor[t.size : 2 * t.size], factor[t.size : 2 * t.size])
         else:
-            at = t[None] if monitorings.last else t
+            at = t[None] if whole_path else t
             variance = np.maximum.accumulate(np.append(0.0, problem.clock.variance(at)))
             assets, shared = (np.append(0.0, moment) for moment in problem.clock.credit_moments(at))
             factor, discounts, offset, credit_variance = _NO_FACTOR, False, -0.5 * variance[1:], assets[-1]
             slope, weights, credit = _independent(variance, shared, nodes, ends)
         credit = np.ascontiguousarray(credit if problem.credit else credit[:0])
         bridge = Bridge(times, slope, dimensions, nodes, factor, ends, weights, credit, discounts)
-        jumps = float(expected_jumps(problem, plan)[0]) if monitorings.last else 0.0
+        jumps = float(expected_jumps(problem, plan)[0]) if whole_path else 0.0
         passes = 2.0 * monitorings.continuous * float(np.sum(1.0 / monitorings.strides))
         cost = 100.0 + t.size * (6.0 + 4.0 * passes) + jumps * 60.0 * (1.0 + passes) + 0.03 * factor.size
         moments = np.pad([offset, premium, rate_variance, explained], ((0, 0), (1, 0)))
@@ -108,6 +114,16 @@ class Scheme:
         spread = np.sqrt(max(self.credit_variance - float(np.square(self.bridge.credit).sum()), 1e-60))
         log_discount = 0.5 * (self.rate_variance - self.explained) - growth
         return Claims(claims, mean, mean + self.premium, log_discount, float(spread))
+
+    def payouts(self, problem: Problem) -> Payouts:
+        """The dividends of the family's trades, by node."""
+        assert problem.dividends is not None
+        times, first = self.bridge.times, problem.take(slice(1))
+        dates = first.times_of(Event.DIVIDEND)
+        nodes, (cash, kept) = np.searchsorted(times, dates), problem.dividends.amounts(dates.size)
+        cash /= problem.spot_per_unit(np.tile(dates, (problem.size, 1)))
+        asset = problem.terms.asset * np.exp(-problem.integrated_rate(problem.expiry))
+        return Payouts(nodes, kept[0], cash, asset, np.isin(times, first.times_of(Event.FIXING)))
 
 
 @lru_cache(maxsize=64)

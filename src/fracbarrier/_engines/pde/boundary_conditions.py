@@ -2,7 +2,8 @@
 
 At and beyond a barrier, the untouched layer equals the touched one plus the cash due at the hit. A knock-in's
 touched layer is solved too, so nothing here rests on in-out parity. The mesh's lower end keeps its value, and
-its upper end grows with the asset's forward if the payoff does.
+its upper end grows with the asset's forward if the payoff does. An American holder exercises an instant
+before a knock-out if that pays more, so the value on the barrier itself is at least the payoff.
 """
 
 from typing import Any
@@ -22,8 +23,8 @@ def barrier_nodes(trade: Any, span: Any, fineness: int) -> tuple[int, int]:
 
 
 @lean
-def touch(layers: Floats, hit: float, low: int, high: int, share: float) -> None:
-    """Take the touched values beyond two nodes, and this share of them at those nodes."""
+def touch(layers: Floats, hit: float, low: int, high: int, share: float, floors: tuple[float, float]) -> None:
+    """Take the touched values beyond two nodes; and at those nodes this share of them, or of their floors."""
     touched, out, last = layers[TOUCHED], layers[UNTOUCHED], layers.shape[2] - 1
     for n in range(out.shape[0]):
         cash = hit if n == 0 else 0.0
@@ -31,9 +32,9 @@ def touch(layers: Floats, hit: float, low: int, high: int, share: float) -> None
             out[n, i] = touched[n, i] + cash
         for i in range(np.uint64(high + 1), np.uint64(last + 1)):
             out[n, i] = touched[n, i] + cash
-        for node in (low, high):
+        for node, floor in ((low, floors[0]), (high, floors[1])):
             if 0 < node < last:
-                out[n, node] = (1.0 - share) * out[n, node] + share * (touched[n, node] + cash)
+                out[n, node] = (1.0 - share) * out[n, node] + share * max(touched[n, node] + cash, floor)
 
 
 @inline

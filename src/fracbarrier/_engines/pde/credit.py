@@ -1,7 +1,7 @@
 """Default, as a triangular system of one-factor equations.
 
 Split the counterparty's log-assets at expiry into a multiple of the log-price, and a normal remainder R
-that is independent of the final price. R fixed_mesh depends on the path, through c(t) = Cov(R, ln X(t)). Let
+that is independent of the final price. R still depends on the path, through c(t) = Cov(R, ln X(t)). Let
 u_n be the mean over R of the value's n-th derivative by R. Then exactly
 
     ∂u_n/∂t + L u_n + c'(t) ∂u_(n+1)/∂x = 0,
@@ -33,7 +33,10 @@ class Split(Columns):
         assert problem.credit is not None
         expiry, credit = problem.expiry, problem.credit
         variance, (own, shared) = variance_of(problem, expiry), problem.clock.credit_moments(expiry)
-        loading = shared / variance * (problem.jumps.intensity == 0)  # jumps hide the noise's end
+        hidden = (problem.jumps.intensity > 0) | (
+            problem.dividend_count > 0
+        )  # the noise's end, from the price
+        loading = shared / variance * ~hidden
         mean = credit.solvency.clip(max=700.0) + problem.integrated_rate(expiry) - 0.5 * own
         # Assets that end exactly on the level are solvent.
         solvency = mean + 1e-15 - loading * (problem.carry(expiry) - 0.5 * variance)

@@ -4,11 +4,14 @@ A barrier out of reach changes nothing. While none is in reach the mesh can move
 drift never carries the price more than a few deviations across it, however small the volatility.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fracbarrier._contracts.rules import SAME_TIME
 from fracbarrier._fields.records import as_column
+from fracbarrier._numerics.grouping import search_rows
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -18,6 +21,7 @@ EARLIEST = 1e-290
 _LEAST_VARIANCE = 1e-20
 _SHARES = np.concatenate([np.geomspace(1e-14, 0.02, 15), np.linspace(0.05, 1.0, 14)])
 _TILTS = np.geomspace(1e-3, 16.0, 15)
+_NOTHING_LEFT = 1e-100  # stands for a price that dividends have taken to 0
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -37,6 +41,27 @@ def _jump_reach(problem: Problem, t: Floats, side: float, tilt: float) -> Floats
     gain = problem.jumps.intensity[:, None] * (moment(tilt + side * theta) - moment(tilt))
     bound: Floats = ((t[:, :, None] * gain[:, None] + 0.5 * _DEVIATIONS**2) / theta[:, None]).min(axis=2)
     return bound * (problem.jumps.intensity[:, None] > 0)
+
+
+def dividends_of(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """For trades with equally many: the ex-dates, the shares of X kept, and the cash over the start."""
+    count = int(problem.dividend_count[0])
+    if not (problem.dividends and count):
+        return np.empty((problem.size, 0)), np.empty((problem.size, 0)), np.empty((problem.size, 0))
+    dates, (cash, kept) = (
+        problem.dividends.dates.times(count, problem.expiry),
+        problem.dividends.amounts(count),
+    )
+    return dates, kept, cash / (problem.start[:, None] * problem.spot_per_unit(dates))
+
+
+def share_left(problem: Problem, t: Floats, path: Callable[[Floats], Floats]) -> Floats:
+    """The share of X that dividends leave by each time, if ln(X / start) would else follow this path."""
+    dates, kept, paid = dividends_of(problem)
+    left, heights = np.ones((problem.size, dates.shape[1] + 1)), np.exp(np.clip(path(dates), -300.0, 300.0))
+    for k in range(dates.shape[1]):
+        left[:, k + 1] = np.maximum(left[:, k] * kept[:, k] - paid[:, k] / heights[:, k], 0.0)
+    return np.take_along_axis(left, search_rows(dates, t + 2.0 * SAME_TIME), axis=1)
 
 
 @dataclass(frozen=True)
@@ -65,6 +90,15 @@ class PriceRange:
             high += drift + _jump_reach(problem, t, 1.0, 1.0)
         return cls(t, carry, variance, low, high)
 
+    @classmethod
+    def after_dividends(cls, problem: Problem, t: Floats) -> "PriceRange":
+        """Dividends only lower the price, so the most stays. The least is that of the lowest path."""
+        plain = cls.at(problem, t)
+        if not problem.dividend_count.any():
+            return plain
+        left = share_left(problem, t, lambda dates: cls.at(problem, dates).low)
+        return replace(plain, low=plain.low + np.log(np.maximum(left, _NOTHING_LEFT)))
+
     def reaches(self, levels: Floats, side: Floats | float) -> Mask:
         """Whether the price can be at or beyond a level: below it for a side of -1, and above for 1."""
         return np.where(np.less(side, 0), self.low <= levels, self.high >= levels)
@@ -79,6 +113,7 @@ def sample_times(problem: Problem, stops: Floats) -> Floats:
     expiry, kinks = problem.expiry[:, None], problem.kinks
     by_variance = np.maximum(_SHARES ** (1.0 / np.minimum(problem.clock.least_power, 1.0)[:, None]), EARLIEST)
     parts = [0.0 * expiry, expiry * _SHARES, expiry * by_variance, np.minimum(kinks, expiry), stops]
+    parts.append(dividends_of(problem)[0])
     return np.sort(np.concatenate(parts, axis=1), axis=1)
 
 
@@ -103,7 +138,7 @@ class ActiveBarriers:
             0.0, problem.expiry[:, None]
         )
         t = sample_times(problem, window).clip(window[:, :1], window[:, 1:]) if continuous else fixings
-        spread, last = PriceRange.at(problem, t), t.shape[1] - 1
+        spread, last = PriceRange.after_dividends(problem, t), t.shape[1] - 1
         passed = spread.passed(levels)
         alive = np.cumsum(passed, axis=1) == passed
         near = np.stack([alive & spread.reaches(levels[:, k, None], _SIDES[k]) for k in range(2)], axis=1)
@@ -115,7 +150,8 @@ class ActiveBarriers:
         # The window is trimmed only where the drift outside what is left would be hard on a fixed mesh.
         travel = np.cumsum(np.abs(np.diff(spread.carry, axis=1, prepend=spread.carry[:, :1])), axis=1)
         deviation, fatal = np.sqrt(spread.variance), passed[rows, final]
-        movable = present & (problem.jumps.intensity == 0)[:, None]
+        movable = present & ((problem.jumps.intensity == 0) & (problem.dividend_count == 0))[:, None]
+        movable &= ~problem.terms.american[:, None]
         late = movable & (travel[rows, first] > 2.0 * deviation[rows, first])
         final -= fatal & (final > 0)
         drifts_on = travel[:, -1:] - travel[rows, final] > 2.0 * deviation[:, -1:]

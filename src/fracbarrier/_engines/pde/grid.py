@@ -13,7 +13,7 @@ from fracbarrier._engines.pde.mesher import trades_of
 from fracbarrier._engines.pde.moving_frame import MovingFrame
 from fracbarrier._engines.pde.rollback import roll_back
 from fracbarrier._engines.pde.scheme import SWEEP_GAIN
-from fracbarrier._engines.pde.tables import Resolution, Spans
+from fracbarrier._engines.pde.tables import REGION, Resolution, Spans
 from fracbarrier._engines.pde.terminal_condition import at_expiry
 from fracbarrier._engines.pde.time_grid import TimeGrid, time_grid_of
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -21,6 +21,7 @@ from fracbarrier._problem.problem import Problem
 
 _SHARED = 12  # one table of times serves every fineness that divides this
 _NO_JUMPS = Matrix(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+_NO_REGIONS = np.empty(0, REGION)
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,18 @@ class Grid:
     def _shared(self) -> Spans:
         return self.time_grid.spans(self.frame, self.split, _SHARED)
 
-    def solve(self, chosen: Mask, fineness: int, terms: Ints) -> Floats:
-        """A row for each chosen trade, whose column k is the value's derivative of order k by ln(start)."""
+    def solve(self, chosen: Mask, fineness: int, terms: Ints, regions: Any = _NO_REGIONS) -> Floats:
+        """A row for each chosen trade, whose column k is the value's derivative of order k by ln(start).
+
+        Column 3 is an error that refinement does not show. For a single trade, `regions` can take down where
+        it is exercised at each step.
+        """
         trades, time_grid = self.trades, self.time_grid
         if _SHARED % fineness and time_grid.graded.any():
             times = time_grid.take(chosen[time_grid.owner]).spans(self.frame, self.split, fineness)
         else:
             times = self._shared
-        jumping, out = trades["intensity"] > 0, np.empty((trades.size, 3))
+        jumping, out = trades["intensity"] > 0, np.empty((trades.size, 4))
         for rows in [np.flatnonzero(chosen & ~jumping), *np.flatnonzero(chosen & jumping)[:, None]]:
             if not rows.size:
                 continue
@@ -66,7 +71,7 @@ class Grid:
             nodes, values = np.empty(sizes.sum()), np.zeros(2 * sizes @ (terms[rows] + 1))
             at_expiry(trades, rows, times.spans, times.first, fineness, terms, nodes, values)
             matrix = jump_matrix(trades[rows[0]], nodes, fineness) if jumping[rows[0]] else _NO_JUMPS
-            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, out)
+            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, regions, out)
         return out[chosen]
 
     @cached_property
@@ -81,7 +86,7 @@ class Grid:
         chance = 0.3 * trades["intensity"] * self.frame.problem.expiry / steps
         reach = np.minimum(4.0 * trades["jump_spread"] / trades["width"][:, 0], 1.0)
         sweeps = 1.0 + SWEEP_GAIN / np.log1p(1.0 / np.maximum(chance, 1e-9))
-        each = np.where(chance > 0, sweeps * (2.5 + 0.02 * nodes * reach), 1.0 + 3.0 * trades["nonlinear"])
+        each = np.where(chance > 0, sweeps * (2.5 + 0.02 * nodes * reach), 1.0 + 3.0 * self.frame.erratic)
         work: Floats = 2.0 * steps * (nodes * each * (1 + trades["layered"]) * (1 + terms) + 30.0)
         return work
 
@@ -93,4 +98,5 @@ class Grid:
         frame = self.frame
         linked = (self.split.coupling(frame.problem, frame.price_range.times) != 0).any(axis=1)
         coupled: Mask = self.trades["risky"] & linked
-        return coupled & (frame.active.present.any(axis=1) | (frame.problem.jumps.intensity > 0))
+        moved = (frame.problem.jumps.intensity > 0) | (frame.problem.dividend_count > 0)
+        return coupled & (frame.active.present.any(axis=1) | moved)

@@ -6,10 +6,12 @@ import numpy as np
 
 from fracbarrier._engines.pde.mesh import stretch
 from fracbarrier._numerics.compiler import inline, lean, routine, unfixed
+from fracbarrier._numerics.elementary import exp, expm1
 from fracbarrier._numerics.rules import gauss_legendre
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 POINTS = 6  # in the widest stencil
+WIDE = 2.5  # a stencil wider than this cannot follow e^y with a polynomial
 GAUSS = 5
 GAUSS_NODES, GAUSS_WEIGHTS = gauss_legendre(GAUSS)
 
@@ -44,6 +46,24 @@ def lagrange(nodes: Floats, first: int, count: int, at: float, out: Floats) -> N
                 top *= at - nodes[first + k]
                 bottom *= nodes[first + j] - nodes[first + k]
         out[j] = top / bottom
+
+
+@lean
+def basis_at(y: Floats, kinks: tuple[int, int], cell: int, at: float, out: Floats) -> int:
+    """Interpolation weights that do not reach across a kink. Returns the first one's node."""
+    low, high = 0, y.size - 1
+    for kink in kinks:
+        low, high = (max(low, kink), high) if kink <= cell else (low, min(high, kink))
+    # Stencils shrink toward the mesh's ends: lopsided ones there are unstable under very many small jumps.
+    first, count = stencil(cell, low, high, min(POINTS, 2 * cell + 2, 2 * (y.size - 1 - cell)))
+    for j in range(POINTS):
+        out[j] = 0.0
+    if count > 2 and y[first + count - 1] - y[first] < WIDE:
+        lagrange(y, first, count, at, out)
+    else:
+        share = exp(at - y[cell + 1]) * expm1(y[cell] - at) / expm1(y[cell] - y[cell + 1])
+        out[cell - first], out[cell + 1 - first] = 1.0 - share, share
+    return first
 
 
 @routine

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._engines.pde.interpolation import GAUSS, POINTS, averaging, cell_of, lagrange, stencil
+from fracbarrier._engines.pde.interpolation import (
+    GAUSS,
+    POINTS,
+    WIDE,
+    averaging,
+    basis_at,
+    cell_of,
+)
 from fracbarrier._models.black import black
 from fracbarrier._numerics.compiler import inline, kernel, lean, reduction, unfixed
-from fracbarrier._numerics.elementary import ROOT_TWO_PI, exp, expm1, ndtr
+from fracbarrier._numerics.elementary import ROOT_TWO_PI, exp, ndtr
 from fracbarrier._numerics.rules import gauss_legendre
 from fracbarrier._numerics.types import Floats
 
@@ -20,25 +27,6 @@ Matrix = namedtuple(
 GAUSS_NODES, GAUSS_WEIGHTS = gauss_legendre(GAUSS)
 _TAIL = 6.5  # deviations of a jump that count
 _PIECE = 1.5  # deviations that one Gauss rule covers
-_WIDE = 2.5  # a stencil wider than this cannot follow e^y with a polynomial
-
-
-@lean
-def _basis(y: Floats, kinks: tuple[int, int], cell: int, at: float, out: Floats) -> int:
-    """Interpolation weights that do not reach across a kink. Returns the first one's node."""
-    low, high = 0, y.size - 1
-    for kink in kinks:
-        low, high = (max(low, kink), high) if kink <= cell else (low, min(high, kink))
-    # Stencils shrink toward the mesh's ends: lopsided ones there are unstable under very many small jumps.
-    first, count = stencil(cell, low, high, min(POINTS, 2 * cell + 2, 2 * (y.size - 1 - cell)))
-    for j in range(POINTS):
-        out[j] = 0.0
-    if count > 2 and y[first + count - 1] - y[first] < _WIDE:
-        lagrange(y, first, count, at, out)
-    else:
-        share = exp(at - y[cell + 1]) * expm1(y[cell] - at) / expm1(y[cell] - y[cell + 1])
-        out[cell - first], out[cell + 1 - first] = 1.0 - share, share
-    return first
 
 
 @inline
@@ -74,7 +62,7 @@ def _expect(
         row[last] += black(1.0 * trade.grows, 1.0 - trade.grows, 1.0, 0.0, centre - y[last], s * s + 1e-200)
     if s == 0.0:
         if y[0] < centre < y[last]:
-            first = _basis(y, kinks, cells[0], centre, spare)
+            first = basis_at(y, kinks, cells[0], centre, spare)
             for j in range(POINTS):
                 row[first + j] += spare[j]
         return columns
@@ -98,7 +86,7 @@ def _expect(
                 at = start + (piece + GAUSS_NODES[g]) * length
                 density = scale / ROOT_TWO_PI * exp(-0.5 * ((at - centre) * scale) ** 2)
                 mass = GAUSS_WEIGHTS[g] * length * density
-                first = _basis(y, kinks, cell, at, spare)
+                first = basis_at(y, kinks, cell, at, spare)
                 for j in range(POINTS):
                     row[first + j] += mass * spare[j]
     return columns
@@ -146,7 +134,7 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
     for i in range(size):
         low, high = y[max(i - reach, 0)], y[min(i + reach, size - 1)]
         spacing = (high - low) / POINTS
-        widest = min(4.0 * abs(trade.jump_mean) + 4.0 * s, _WIDE / POINTS)
+        widest = min(4.0 * abs(trade.jump_mean) + 4.0 * s, WIDE / POINTS)
         averaged[i] = POINTS <= i < size - POINTS and s < spacing < widest
         low, high = (low, high) if averaged[i] else (y[i], y[i])
         firsts[i], last = _columns(y, _landing(trade, y, low, high))
@@ -154,7 +142,7 @@ def jump_matrix(trade: Any, y: Floats, fineness: int) -> Matrix:
         for q in range(GAUSS * i, GAUSS * (i + (s > 0.0 and i < size - 1))):
             rule[0, q] = y[i] + GAUSS_NODES[q - GAUSS * i] * (y[i + 1] - y[i])
             rule[1, q] = GAUSS_WEIGHTS[q - GAUSS * i] * (y[i + 1] - y[i]) / (s * ROOT_TWO_PI)
-            bases[q, POINTS] = _basis(y, kinks, i, rule[0, q], bases[q])
+            bases[q, POINTS] = basis_at(y, kinks, i, rule[0, q], bases[q])
     entries = np.empty(offsets[size])
     for k in range(entries.size):
         entries[k] = 0.0

@@ -60,6 +60,7 @@ def _payoff(frame: MovingFrame, split: Split | None, trades: Any) -> None:
     trades["cash"], trades["end_rebate"] = np.exp(-rate) * [terms.cash, terms.end_rebate]
     trades["continuous"], trades["nonlinear"] = frame.continuous, frame.nonlinear
     trades["knock_in"], trades["grows"] = terms.knock_in, (terms.asset != 0) & (terms.sign > 0)
+    trades["american"], trades["shift"] = terms.american, shift
     trades["last_hit"] = terms.hit_rebate * np.exp(-rate)
     trades["leland"] = problem.costs.leland if problem.costs else 0.0
     trades["intensity"], trades["jump_drift"] = problem.jumps.intensity, problem.jumps.drift
@@ -97,7 +98,7 @@ def _concentrate(frame: MovingFrame, trades: Any, barriers: Floats, extent: tupl
     sharpness = np.clip(whole / np.hypot(smoothing, jumps.spread), 1.0, 30.0)  # after a jump
     weight[:, _BULK] = (2.5 + 0.5 * np.minimum(whole, 6.0)) * sharpness**0.7
 
-    path = running(frame.moves)
+    path = running(frame.moves) + frame.dropped
     travel, closing = np.ptp(path, axis=1), frame.at(frame.smoothing, active.end)
     deviation = np.where(active.present.any(axis=1), np.sqrt(closing.max(axis=1)), smoothing)
     centre[:, _DRIFT] = path.min(axis=1) + 0.5 * travel

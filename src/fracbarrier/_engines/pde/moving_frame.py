@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracbarrier._contracts.schedule import Event, Events
-from fracbarrier._engines.pde.domain import ActiveBarriers, PriceRange, sample_times
+from fracbarrier._engines.pde.domain import ActiveBarriers, PriceRange, sample_times, share_left
 from fracbarrier._fields.records import as_column
 from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._problem.problem import Problem
 
 _MANY_JUMPS = 10.0  # in a trade's life; with more, the path without any is negligible
+_LITTLE_LEFT = 0.02  # of the forward: the mesh is not concentrated below this
 
 # The terms of `damping_error`.
 _DAMPING = 0.004
@@ -31,6 +32,11 @@ def running(steps: Floats) -> Floats:
     totals = np.zeros((len(steps), steps.shape[1] + 1))
     np.cumsum(steps, axis=1, out=totals[:, 1:])
     return totals
+
+
+def others_of(events: Events) -> list[Floats]:
+    """The dividends and a Bermudan's dates, which matter wherever the barriers are."""
+    return [events[kind] for kind in (Event.DIVIDEND, Event.EXERCISE) if kind in events]
 
 
 def followed_drift(problem: Problem) -> Floats:
@@ -55,8 +61,8 @@ class MovingFrame:
     def of(cls, problem: Problem, events: Events, nonlinear: Mask) -> "MovingFrame":
         dates = events[Event.FIXING]
         active = ActiveBarriers.of(problem, dates)
-        t = sample_times(problem, np.hstack([active.start, active.end, dates]))
-        price_range, jumps = PriceRange.at(problem, t), problem.jumps
+        t = sample_times(problem, np.hstack([active.start, active.end, dates, *others_of(events)]))
+        price_range, jumps = PriceRange.after_dividends(problem, t), problem.jumps
         steps = np.diff(price_range.carry + followed_drift(problem)[:, None] * t, axis=1)
         fixed_mesh = active.covers(t[:, :-1], t[:, 1:]).any(axis=1)
         count = jumps.intensity * problem.expiry
@@ -66,6 +72,19 @@ class MovingFrame:
         smoothing = price_range.variance + as_column(sure, t) * t
         shift, moves = running(steps * ~fixed_mesh), steps * fixed_mesh
         return cls(problem, events, nonlinear, active, price_range, shift, moves, smoothing)
+
+    @property
+    def erratic(self) -> Mask:
+        """Whether there is a free boundary: where gamma changes sign under costs, or exercise begins."""
+        return self.nonlinear | self.problem.terms.american
+
+    @property
+    def dropped(self) -> Floats:
+        """How far dividends carry the forward across the mesh by each sample time, until little is left."""
+        problem, t = self.problem, self.price_range.times
+        if not problem.dividend_count.any():
+            return np.zeros(t.shape)
+        return np.log(np.maximum(share_left(problem, t, problem.carry), _LITTLE_LEFT))
 
     @property
     def fixings(self) -> Floats:

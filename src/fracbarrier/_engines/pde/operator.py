@@ -46,6 +46,13 @@ def operator_between(trade: Any, span: Any, before: Any, after: Any, part: float
 
 
 @inline
+def mesh_move(trade: Any, span: Any, before: Any, after: Any) -> float:
+    """How far the mesh follows the forward between two marks."""
+    moved: float = after.carry - before.carry + trade.followed * (after.time - before.time)
+    return 0.0 if span.fixed_mesh else moved
+
+
+@inline
 def _bend(h: float) -> float:
     """(e^h - 1 - h) / h."""
     return h * polynomial(h, _BEND_SERIES) if abs(h) < 0.1 else expm1(min(h, 300.0)) / h - 1.0

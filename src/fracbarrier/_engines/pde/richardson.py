@@ -28,6 +28,7 @@ _LAST_CHANGE = 1.5  # of the last change in the extrapolated value
 _EARLIER_CHANGE = (0.2, 1.0)  # of the change before it, for a linear and for a nonlinear equation
 _THIRD_ORDER = (0.04, 1.2)  # of the last correction over the fineness, likewise
 _MOST_THIRD_ORDER = 20.0  # the cap on that term, in units of those two changes
+_AMERICAN_CHANGES, _AMERICAN_SHARE = (1.2, 0.7, 0.3), 0.25  # of the last three changes, and of h²
 _UNCONVERGED = 3.0  # with jumps, refinement that had to stop converges too slowly for its changes to tell
 _LOST = 2.0  # of the payout, where nothing converged: a price clipped to it is off by one at most
 _SLOW_SERIES, _OLDER_TERMS = (
@@ -52,7 +53,7 @@ def _extrapolated(found: Floats, level: int, powers: tuple[int, ...]) -> Floats:
 
 
 def _best(found: Floats, level: int, nonlinear: Mask) -> Floats:
-    """Where gamma changes sign between nodes, errors beyond the second order form no series."""
+    """With a free boundary between nodes, errors beyond the second order form no series."""
     second, fourth = _extrapolated(found, level, (2,)), _extrapolated(found, level, (2, 4))
     return np.where(nonlinear[:, None], second, fourth)
 
@@ -70,6 +71,24 @@ def _estimate(found: Floats, level: int, nonlinear: Mask) -> tuple[Floats, Float
     return best, _LAST_CHANGE * last + older * previous + np.minimum(
         guard, _MOST_THIRD_ORDER * (last + previous)
     )
+
+
+def _american_errors(found: Floats, level: int) -> Floats:
+    """An exercise boundary adds an error in h² whose factor wanders, so more of the earlier levels count.
+
+    The last term is a share of the largest factor that the recent levels have shown.
+    """
+    every = np.ones(found.shape[1], bool)
+    best = [_best(found, max(level - k, 1), every) for k in range(4)]
+    changes = np.abs(np.diff(best if level > _FIRST_LEVEL else [*best[:3], best[1]], axis=0))
+    recent = slice(max(level - 4, 0), level + 1)
+    squares = -np.diff(np.array(FINENESS[recent], float) ** -2)[:, None, None]
+    factor = (np.abs(np.diff(found[recent], axis=0)) / squares).max(axis=0)
+    last, earlier, earliest = (
+        weight * change for weight, change in zip(_AMERICAN_CHANGES, changes, strict=True)
+    )
+    errors: Floats = last + earlier + earliest + _AMERICAN_SHARE * factor / FINENESS[level] ** 2
+    return errors
 
 
 def _terms_needed(grid: Grid, tolerance: Floats) -> tuple[Ints, Floats]:
@@ -97,6 +116,9 @@ def _size(grid: Grid) -> Floats:
     problem = grid.frame.problem
     terms, bond = problem.terms, np.exp(-problem.integrated_rate(problem.expiry))
     forward = problem.start * np.exp(grid.frame.price_range.carry[:, -1])
+    if terms.exercise:  # the payoff may be taken today
+        early = terms.exercise.ahead
+        bond, forward = np.maximum(bond, early), np.maximum(forward, early * problem.start)
     size = bond * (np.abs(terms.asset) * forward + np.abs(terms.cash) + terms.end_rebate)
     most: Floats = size * np.maximum(grid.trades["recovery"], 1.0) + terms.hit_rebate * np.maximum(bond, 1.0)
     return most
@@ -118,10 +140,14 @@ def refine(grid: Grid, tolerance: Floats, derivatives: bool) -> Solution:
             pending &= grid.work(fineness, terms) <= _MOST_WORK
         if not pending.any():
             break
-        found[level, pending] = grid.solve(pending, fineness, terms)
+        solved = grid.solve(pending, fineness, terms)
+        found[level, pending] = solved[:, :3]
         if level < _FIRST_LEVEL:
             continue
-        best, errors = _estimate(found, level, grid.frame.nonlinear)
+        best, errors = _estimate(found, level, grid.frame.erratic)
+        if grid.trades["american"].any():
+            errors = np.where(grid.trades["american"][:, None], _american_errors(found, level), errors)
+        errors[pending, 0] += solved[:, 3]
         if grid.trades["intensity"].any():
             errors[:, 0] += payout * grid.frame.damping_error(grid.time_steps * fineness)
         fresh = pending & unsure  # the value does not depend on whether derivatives are asked for
@@ -154,7 +180,7 @@ def repeat(grid: Grid, frozen: Resolution) -> Solution:
     terms = frozen.terms * grid.trades["risky"]
     for level, fineness in enumerate(FINENESS):
         if (rows := (level <= levels) & (level >= levels - 2)).any():
-            found[level, rows] = grid.solve(rows, fineness, terms)
+            found[level, rows] = grid.solve(rows, fineness, terms)[:, :3]
         if (rows := levels == level).any():
-            values[rows] = _best(found, level, grid.frame.nonlinear)[rows]
+            values[rows] = _best(found, level, grid.frame.erratic)[rows]
     return Solution(values[:, 0], np.zeros(size), values[:, 1], values[:, 2], frozen)

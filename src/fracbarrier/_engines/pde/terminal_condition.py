@@ -13,12 +13,18 @@ from fracbarrier._engines.pde.interpolation import POINTS, averaging, cell_of, s
 from fracbarrier._engines.pde.mesh import place
 from fracbarrier._engines.pde.tables import UNTOUCHED
 from fracbarrier._models.credit import defaulted, paid_share
-from fracbarrier._numerics.compiler import kernel, lean, routine, unfixed
+from fracbarrier._numerics.compiler import inline, kernel, lean, routine, unfixed
 from fracbarrier._numerics.elementary import ROOT_TWO_PI, exp
 from fracbarrier._numerics.types import Floats, Ints
 
 Range = tuple[int, int]  # a first and a last node
 _EDGE_CUTS = 13  # a deviation apart, around a default boundary that the mesh does not resolve
+
+
+@inline
+def smoothing_points(trade: Any) -> int:
+    """Wider stencils overshoot, which only a linear equation forgives."""
+    return 2 if trade.nonlinear or trade.american else POINTS
 
 
 @lean
@@ -35,7 +41,8 @@ def _share_paid(trade: Any, y: float, out: Floats) -> None:
 
 
 @lean
-def _claim(trade: Any, y: float, amounts: tuple[float, float, float], out: Floats) -> None:
+def claim_at(trade: Any, y: float, amounts: tuple[float, float, float], out: Floats) -> None:
+    """So many payoffs, so much cash, and so much that cannot default, by term of default's series."""
     options, cash, safe = amounts
     if trade.sign * (y - trade.strike) > 0.0:
         cash += options * (trade.asset * exp(y) + trade.cash)
@@ -52,11 +59,8 @@ def _claim(trade: Any, y: float, amounts: tuple[float, float, float], out: Float
 def _add_claim(
     trade: Any, y: Floats, amounts: tuple[float, float, float], alive: Range, limits: Range, values: Floats
 ) -> None:
-    """Add so many payoffs, so much cash, and so much cash that cannot default, between the `alive` nodes.
-
-    Smoothing keeps within the `limits`.
-    """
-    last, points = y.size - 1, 2 if trade.nonlinear else POINTS
+    """Add a claim between the `alive` nodes. Smoothing keeps within the `limits`."""
+    last, points = y.size - 1, smoothing_points(trade)
     bottom, top = y[alive[0]] if alive[0] > 0 else -np.inf, y[alive[1]] if alive[1] < last else np.inf
     cuts = np.empty(1 + _EDGE_CUTS)
     for k in range(cuts.size):
@@ -90,13 +94,13 @@ def _add_claim(
     terms = np.empty(values.size // y.size)
     for i in range(y.size):
         if not wanted[i] and bottom < y[i] < top:
-            _claim(trade, y[i], amounts, terms)
+            claim_at(trade, y[i], amounts, terms)
             for n in range(terms.size):
                 values[n * y.size + i] += terms[n]
     at, firsts, shares = averaging(trade, y, cuts, wanted, limits[0], limits[1], points)
     for q in range(at.size):
         if bottom < at[q] < top:
-            _claim(trade, at[q], amounts, terms)
+            claim_at(trade, at[q], amounts, terms)
             for j in range(min(POINTS, y.size - firsts[q])):
                 for n in range(terms.size):
                     values[n * y.size + firsts[q] + j] += shares[q, j] * terms[n]

@@ -1,21 +1,23 @@
 """The steps in time.
 
 Each trade's life is cut into stretches once, and a refinement divides every stretch alike. Away from
-continuous barriers and costs the generators of different times commute, so only a stretch's totals count
-and it is crossed in equal steps. Other stretches are `graded`: their steps follow the clocks and the curves.
+continuous barriers, costs and American exercise, the generators of different times commute, so only a
+stretch's totals count and it is crossed in equal steps. Other stretches are `graded`: their steps follow the
+clocks and the curves.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from fracbarrier._contracts.schedule import BARRIER_EVENTS
+from fracbarrier._contracts.schedule import BARRIER_EVENTS, Event
 from fracbarrier._engines.pde.credit import Split
-from fracbarrier._engines.pde.domain import EARLIEST, variance_of
+from fracbarrier._engines.pde.domain import EARLIEST, dividends_of, variance_of
 from fracbarrier._engines.pde.moving_frame import MovingFrame, running
 from fracbarrier._engines.pde.tables import MARK, SPAN, Spans, held
 from fracbarrier._fields.records import Columns
-from fracbarrier._numerics.grouping import parts_of
+from fracbarrier._numerics.grouping import parts_of, search_rows
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -57,12 +59,17 @@ class TimeGrid(Columns):
             t = part._times((place[:, None] + np.arange(columns + 1) / columns) / parts[of, None])
         else:
             t = np.column_stack([part.start, part.end])
+        _mark_events(spans, frame, part, place + 1 == parts[of])
         problem, marks = frame.problem.take(part.owner), np.zeros(t.shape, MARK)
         marks["time"], marks["variance"], marks["carry"] = t, variance_of(problem, t), problem.carry(t)
         if split:
             marks["coupling"] = split.take(part.owner).coupling(problem, t)
         if problem.terms.hit_rebate.any():
             marks["hit"] = problem.terms.hit_rebate[:, None] * np.exp(-problem.integrated_rate(t))
+        if problem.terms.exercise:
+            terms, discount = problem.terms, np.exp(-problem.integrated_rate(t))
+            marks["asset"] = (terms.asset * problem.start)[:, None] * problem.spot_per_unit(t) * discount
+            marks["cash"] = terms.cash[:, None] * discount
         return Spans(spans, marks, np.searchsorted(part.owner, np.arange(frame.problem.size + 1)))
 
     def _times(self, shares: Floats) -> Floats:
@@ -75,6 +82,23 @@ class TimeGrid(Columns):
         t = event * np.abs(np.expm1(grade * position)) ** (1.0 / power)
         inner = np.maximum.accumulate(t.clip(start, end), axis=1)
         return np.where(shares == 1.0, end, np.where(shares == 0.0, start, inner))
+
+
+def _among(dates: Floats, owner: Ints, t: Floats) -> tuple[Mask, Ints]:
+    """Whether each time is one of its owner's dates, and which."""
+    place = search_rows(dates, t, owner).clip(max=dates.shape[1] - 1)
+    return dates[owner, place] == t, place
+
+
+def _mark_events(spans: Any, frame: MovingFrame, part: TimeGrid, last: Mask) -> None:
+    """Flag the spans that end on a dividend or on a Bermudan's date. Only the `last` of a stretch can."""
+    for kind, flag in ((Event.DIVIDEND, "dividend"), (Event.EXERCISE, "exercise")):
+        if kind in frame.events and (times := frame.events[kind]).size:
+            due, place = _among(times, part.owner, part.end)
+            spans[flag] = last & due
+            if kind is Event.DIVIDEND:
+                _, kept, paid = dividends_of(frame.problem)
+                spans["kept"], spans["paid"] = kept[part.owner, place], paid[part.owner, place]
 
 
 def _need(frame: MovingFrame) -> Floats:
@@ -104,6 +128,8 @@ def _need(frame: MovingFrame) -> Floats:
         for clock, power in ((variance, 1.0), (t, 0.5)):
             run = running(np.abs(np.diff(clock, axis=1)) * inside)
             need += (run / np.maximum(run[:, -1:], 1e-300)) ** power
+    # An exercise boundary moves with the variance, and the payoff gains with time.
+    need += problem.terms.american[:, None] * (variance / total + np.sqrt(t / expiry))
     return np.maximum.accumulate(need + 1e-3 * t / expiry, axis=1)
 
 
@@ -124,12 +150,12 @@ def time_grid_of(frame: MovingFrame, frozen: Ints | None) -> tuple[TimeGrid, Int
 def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
     """Life cut at the events and at the kinks that a step must not straddle; and each piece's last event."""
     problem, active, expiry = frame.problem, frame.active, frame.problem.expiry[:, None]
-    costly = np.zeros(problem.size, bool) if problem.costs is None else problem.costs.cost > 0
+    stepwise = problem.terms.american | (problem.costs is not None and problem.costs.cost > 0)
     dates = frame.fixings * active.covers(frame.fixings, frame.fixings).any(axis=1)
     # The barrier's own events count only while it is within reach.
     others = [times for kind, times in frame.events.items() if kind not in BARRIER_EVENTS]
     events = np.hstack([*others, active.end, active.start, dates])
-    felt = costly | (frame.continuous & active.present.any(axis=1))
+    felt = stepwise | (frame.continuous & active.present.any(axis=1))
     stops = np.concatenate([events, 0.0 * expiry, np.minimum(problem.kinks, expiry) * felt[:, None]], axis=1)
     order = np.argsort(stops, axis=1)
     stops, breaks = np.take_along_axis(stops, order, axis=1), order < events.shape[1]
@@ -139,8 +165,10 @@ def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
     monitored = active.covers(stops[:, :-1], stops[:, 1:])[owner, :, piece]
     fixed_mesh = monitored[:, 0] | monitored[:, 1]
     if not frame.continuous:
-        monitored = active.covers(stops, stops)[owner, :, piece + 1] & (end == event)[:, None]
-    graded, ones = costly[owner] | (frame.continuous & fixed_mesh), np.ones(owner.size, np.int64)
+        monitored = (
+            active.covers(stops, stops)[owner, :, piece + 1] & _among(frame.fixings, owner, end)[0][:, None]
+        )
+    graded, ones = stepwise[owner] | (frame.continuous & fixed_mesh), np.ones(owner.size, np.int64)
     grade = _GRADES[frame.nonlinear.astype(np.int64) + frame.steps_in_value][owner]
     pieces = TimeGrid(owner, start, end, ones, graded, fixed_mesh, monitored, event, 0.0 * grade, grade)
     return pieces, np.maximum.accumulate(stops * breaks, axis=1)[owner, piece]
@@ -148,11 +176,10 @@ def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
 
 def _divided(pieces: TimeGrid, frame: MovingFrame, need: Floats) -> tuple[TimeGrid, Ints]:
     """The pieces with the steps that they need, graded ones as a stretch a step; and each stretch's piece."""
-    t, rows = frame.price_range.times, np.arange(len(need))[:, None]
+    t = frame.price_range.times
 
     def find(table: Floats, owner: Ints, wanted: Floats) -> Ints:
-        """Complex numbers sort by their real part first, so one search serves all the rows."""
-        return np.searchsorted((rows + 1j * table).ravel(), owner + 1j * wanted)
+        return np.add(search_rows(table, wanted, owner), owner * len(table.T), dtype=np.int64)
 
     first, last = (need.ravel()[find(t, pieces.owner, time)] for time in (pieces.start, pieces.end))
     count = np.maximum(np.ceil(last - first - 1e-6), 1).astype(np.int64)

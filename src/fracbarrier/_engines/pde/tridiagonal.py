@@ -10,9 +10,10 @@ from fracbarrier._numerics.compiler import inline, lean
 from fracbarrier._numerics.elementary import fma
 from fracbarrier._numerics.types import Floats
 
-# The rows of a workspace: the matrix's three factors, the sign of gamma, and two right-hand sides.
-WORK_ROWS = 6
-_OUTER, _PIVOT, _INNER, CONCAVE, SOURCE, JUMPED = range(WORK_ROWS)
+# The rows of a workspace: the matrix's three factors, the sign of gamma, two right-hand sides, and for early
+# exercise the payoff and a 1 at each node that is held to it.
+WORK_ROWS = 8
+_OUTER, _PIVOT, _INNER, CONCAVE, SOURCE, JUMPED, PAYOFF, HELD = range(WORK_ROWS)
 
 
 @inline
@@ -23,19 +24,27 @@ def _eliminate(work: Floats, i: np.uint64, own: float, outer: float, inner: floa
     return (outer * slack + own) * inverse
 
 
+@inline
+def _neighbours(operator: Operator, weights: Floats, work: Floats, i: np.uint64) -> tuple[float, float]:
+    """A node that is held to the payoff does not depend on them."""
+    below, above = off_diagonals(operator, weights, work[CONCAVE, i], i)
+    free = 1.0 - work[HELD, i]
+    return free * below, free * above
+
+
 @lean
 def factorise(operator: Operator, low: int, high: int, weights: Floats, work: Floats) -> None:
     i, k, own = np.uint64(low + 1), np.uint64(high - 1), 1.0 + operator.chance
     lower_slack, upper_slack = 1.0, 1.0
     while i < k:
-        below, above = off_diagonals(operator, weights, work[CONCAVE, i], i)
+        below, above = _neighbours(operator, weights, work, i)
         lower_slack = _eliminate(work, i, own, below, above, lower_slack)
         i += ONE
         if i < k:
-            below, above = off_diagonals(operator, weights, work[CONCAVE, k], k)
+            below, above = _neighbours(operator, weights, work, k)
             upper_slack = _eliminate(work, k, own, above, below, upper_slack)
             k -= ONE
-    below, above = off_diagonals(operator, weights, work[CONCAVE, i], i)
+    below, above = _neighbours(operator, weights, work, i)
     inverse = 1.0 / (own + below * lower_slack + above * upper_slack)
     work[_OUTER, i], work[_PIVOT, i], work[_INNER, i] = below * inverse, inverse, above * inverse
 

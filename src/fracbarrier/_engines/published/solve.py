@@ -31,7 +31,7 @@ def _by_boxes(problem: Problem, request: Request, value: Floats, levels: Ints) -
 
     def work(job: slice) -> Diagnostic | None:
         row, trade = rows[job.start], problem.take(rows[job])
-        dates = trade.terms.times_of(Event.FIXING)
+        dates = trade.times_of(Event.FIXING)
         if dates.size > MOST_DATES:
             text = (
                 f"monitoring has {dates.size:,} dates, but engine published takes {MOST_DATES} at most "

@@ -14,7 +14,10 @@ _FIXINGS = ONE_FACTOR | BARRIERS | ANY_CARRY | needing(Feature.DISCRETE)
 ENGINE = Engine(
     name="quadrature",
     solve=solve,
-    scopes=(_FIXINGS | JUMPS, _FIXINGS | allowing(Feature.DEFAULT)),
+    scopes=(
+        _FIXINGS | JUMPS | allowing(Feature.PROPORTIONAL_DIVIDENDS),
+        _FIXINGS | allowing(Feature.DEFAULT),
+    ),
     tolerance=1e-8,
     looser={Feature.DEFAULT: 1e-6},
     cost=100.0,

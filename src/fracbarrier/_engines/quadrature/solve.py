@@ -51,7 +51,7 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
         due = terms.hit_rebate[:, None] * np.exp(-problem.integrated_rate(times[:, 1:-1]))
         cash[:, :-1] = np.diff(due, prepend=0.0, append=0.0)
     cash[:, -1] = survival.rebate
-    mean = problem.carry(times) - 0.5 * variance + jumps.drift[:, None] * times
+    mean = problem.carry_after_dividends(times) - 0.5 * variance + jumps.drift[:, None] * times
     expected = jumps.intensity[:, None] * times
     totals = table(TOTALS, times.shape, mean=mean, variance=variance, jumps=expected, cash=cash)
     lower, upper, strike = np.clip(problem.log_levels, -_NOWHERE, _NOWHERE)
@@ -68,7 +68,7 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
         jump_variance=jumps.spread**2,
         tilt=calls & (terms.asset != 0),
     )
-    asset = np.where(calls, start * np.exp(problem.carry(problem.expiry)), terms.strike)
+    asset = np.where(calls, start * np.exp(problem.carry_after_dividends(problem.expiry)), terms.strike)
     return (
         trades,
         totals,
@@ -78,7 +78,7 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
 
 def _asset_leg(problem: Problem, trades: Any, totals: Any) -> tuple[Any, Any]:
     """A call's asset as a cash claim under the asset's own measure, where no price can overflow."""
-    trades["cash"] = trades["asset"] * np.exp(problem.carry(problem.expiry))
+    trades["cash"] = trades["asset"] * np.exp(problem.carry_after_dividends(problem.expiry))
     trades["jump_mean"] += trades["jump_variance"]
     trades["asset"] = trades["tilt"] = totals["cash"] = 0.0
     totals["mean"] += totals["variance"]

@@ -1,0 +1,99 @@
+"""An explicit trinomial lattice for dividends and early exercise. It shares no code with the engines.
+
+Its nodes are evenly spaced in the log-price and its steps in variance, so it converges at about first order.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+
+def lattice_price(
+    right, strike, expiry, variance, *, spot=100.0, rate=0.0, paid=0.0, lower=0.0, upper=np.inf,
+    knock_in=False, rebate=0.0, fixings=None, window=None, exercise=(), dividends=(), jump=(0.0, 0),
+    spacing=0.002,
+):  # fmt: skip
+    """`exercise` is "american" or times, and `dividends` are (time, cash, share).
+
+    `variance` is a function of time. `jump` is an intensity, and a size in nodes of this `spacing`, which
+    must divide the log of the ratio of two barriers. A knock-out's rebate is paid at the hit.
+    """
+    anchor = np.log(lower if lower else upper if upper < np.inf else spot)
+    reach = 6 * np.sqrt(variance(expiry)) + 0.3 + 8 * abs(jump[1]) * spacing
+    steps = np.arange(-round(reach / spacing), round(reach / spacing) + 1)
+    x = anchor + spacing * (steps + round((np.log(spot) - anchor) / spacing))
+    prices, sign = np.exp(x), 1 if right == "call" else -1
+    payoff = np.maximum(sign * (prices - strike), 0)
+    on = np.isclose(prices, lower) | np.isclose(prices, upper)
+    beyond = ((prices < lower) | (prices > upper)) & ~on
+    american, holder = exercise == "american", 0 if knock_in else 1
+    start, end = window or (0, expiry)
+    values = np.array([payoff, 0 * x + rebate] if knock_in else [0 * x, payoff])  # touched, and not
+
+    def touched():
+        return values[0] + rebate * (not knock_in)
+
+    def fix():
+        """The node on the barrier stands for both of its sides."""
+        outside = np.maximum(touched(), payoff) if american and not knock_in else touched()
+        values[1] = np.where(beyond, touched(), np.where(on, 0.5 * (values[1] + outside), values[1]))
+
+    def knock():
+        values[1] = np.where(beyond | on, touched(), values[1])
+        if american and not knock_in:
+            values[1] = np.where(on, np.maximum(values[1], payoff), values[1])
+
+    events = {
+        0,
+        expiry,
+        start,
+        end,
+        *(fixings or ()),
+        *(() if american else exercise),
+        *(d[0] for d in dividends),
+    }
+    for earlier, later in reversed(list(pairwise(sorted(events)))):
+        if not american and later in exercise:
+            values[holder] = np.maximum(values[holder], payoff)
+        fixing, live = later in (fixings or ()), fixings is None and start <= earlier < end
+        drop = [(cash, share) for time, cash, share in dividends if time == later]
+        for cash, share in drop:
+            after = np.log(np.maximum(prices * (1 - share) - cash, 1e-9))
+            values[:] = [np.interp(after, x, layer) for layer in values]
+            if fixing or (fixings is None and start <= later <= end):
+                # The share of each node's cell that the drop takes beyond a barrier.
+                low, high = (
+                    np.log((level + cash) / (1 - share)) if level else -np.inf for level in (lower, upper)
+                )
+                dead = np.clip((low - x) / spacing + 0.5, 0, 1) + np.clip((x - high) / spacing + 0.5, 0, 1)
+                outside = np.maximum(touched(), payoff) if american and not knock_in else touched()
+                values[1] += dead * (outside - values[1])
+        if (fixing or (fixings is None and later == start and not american)) and not drop:
+            fix()
+        fine = np.linspace(0, 1, 4001) ** (3 if earlier == 0 else 1) * (later - earlier) + earlier
+        clock = variance(fine) + 0.05 * variance(expiry) * fine / expiry
+        count = int((clock[-1] - clock[0]) * 1.6 / spacing**2) + 1
+        times = np.interp(np.linspace(clock[0], clock[-1], count + 1), clock, fine)
+        for years, gained in zip(np.diff(times)[::-1], np.diff(variance(times))[::-1], strict=True):
+            if american:
+                values[holder] = np.maximum(values[holder], payoff)
+            if live:
+                knock()
+            mean = (rate - paid - jump[0] * np.expm1(jump[1] * spacing)) * years - gained / 2
+            bend, tilt = (gained + mean**2) / spacing**2 / 2, mean / spacing / 2
+            change = (bend + tilt) * (values[:, 2:] - values[:, 1:-1]) + (bend - tilt) * (
+                values[:, :-2] - values[:, 1:-1]
+            )
+            if jump[0]:
+                landed = values.copy()
+                landed[1] = np.where(on & live, 0.5 * (values[1] + touched()), values[1])
+                landed = landed[:, np.clip(np.arange(1, x.size - 1) + jump[1], 0, x.size - 1)]
+                change += jump[0] * years * (landed - values[:, 1:-1])
+            values[:, 1:-1] += change
+            values *= np.exp(-rate * years)
+        if american:
+            values[holder] = np.maximum(values[holder], payoff)
+        if live:
+            knock()
+    near = np.argsort(np.abs(x - np.log(spot)))[:3]
+    return np.polyval(np.polyfit(x[near] - np.log(spot), values[1, near], 2), 0.0)
