@@ -209,7 +209,8 @@ def draw_with_events(seed, number):
         case |= {"exercise_times": dice.times(case["expiry"], 12).tolist()} if exercise == "bermudan" else {}
     if exercise == "european" or dice.chance(0.4):
         case["dividends"] = _dividends(dice, case)
-        if "short_rate.model" in case and case.get("barrier_style") == "discounted":
+        in_bonds = case.get("barrier_style") == "discounted" or "hedging.cost" in case
+        if "short_rate.model" in case and in_bonds:  # no engine prices cash dividends there
             case["dividends"] = Dividends(
                 case["dividends"].times, proportional=case["dividends"].proportional
             )

@@ -9,12 +9,12 @@ from surface import flags
 
 import fracbarrier as fb
 from fracbarrier._cli.main import COMMANDS
-from fracbarrier._engines.choice import able, choose, engine_named
+from fracbarrier._engines.choice import able, choose
 from fracbarrier._fields.catalogue import ENGINES, SECTIONS
 from fracbarrier._fields.kinds import Choice, Flag, Number, Payments, Times
 from fracbarrier._market.dividends import MOST_DIVIDENDS
 from fracbarrier._pricing.routing import reduce
-from fracbarrier._problem.features import UNDEFINED, Feature
+from fracbarrier._problem.features import UNDEFINED
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -85,12 +85,9 @@ def engines():
         features = reduce(trade_of(case))[1].at(0)
         marks = dict.fromkeys(able(features), "yes") | {choose(features, "auto").name: "**auto**"}
         rows.append([kind, *(marks.get(name, "") for name in ENGINES)])
-    named = {name: {f for scope in engine_named(name).scopes for f in scope.allows} for name in ENGINES}
-    refusals = [[f"`{name}`", "; ".join(f for f in Feature if f not in named[name])] for name in ENGINES]
     undefined = "".join(f"- {reason}.\n" for reason in UNDEFINED.values())
     return (
         f"{table(['Trade', *(f'`{name}`' for name in ENGINES)], rows)}\n"
-        f"{table(['Engine', 'Never prices'], refusals)}\n"
         f"Every engine refuses what is not defined:\n\n{undefined}"
     )
 
