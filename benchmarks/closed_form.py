@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pyfeng
-from common import quantlib_barrier, race, show, show_scaling
+from common import CURVE, quantlib_barrier, race, repeat, show, show_scaling
 from scipy.special import ndtr
 
 import fracbarrier as fb
@@ -64,15 +64,6 @@ def by_numpy(x, sign, knock_in):
     return np.exp(-x["rate"] * years) * np.where(knock_in > 0, between(spot, low, high) - out, out)
 
 
-def one_scalar():
-    option = fb.Barrier("down-and-out", "call", strike=100, barrier=90, expiry=1)
-    return fb.price(option, fb.BlackScholes(sigma=0.2), fb.Market(spot=100, rate=0.05, dividend_yield=0.01))
-
-
-def repeat(call, times=2000):
-    return lambda: [call() for _ in range(times)]
-
-
 def a_million():
     x, signs = draw(MILLION)
     built = arguments(x)
@@ -84,7 +75,7 @@ def a_million():
         repeat(quantlib_barrier),
     )
     show("a million barriers: ns a price", mine * 1e3)
-    show("a million barriers: times PyFENG", feng / mine, "at least 10; aim 25")
+    show("a million barriers: times PyFENG", feng / mine, "at least 13; aim 25")
     show("a million barriers, the objects built beforehand: times PyFENG", feng / priced)
     show("a million barriers: times plain NumPy", plain / mine)
     show("a million barriers: times QuantLib, one by one", quantlib * MILLION / 2000 / mine)
@@ -109,6 +100,50 @@ def a_million():
     tracemalloc.stop()
     large = draw(10 * MILLION)[0]
     show_scaling("a million barriers", lambda: ours(x), lambda: ours(large))
+
+
+def other_models():
+    """Against the same call to PyFENG."""
+    x, signs = draw(MILLION)
+    rng = np.random.default_rng(2)
+    sigma_h, hurst = rng.uniform(0.1, 0.3, MILLION), rng.uniform(0.3, 0.9, MILLION)
+
+    def vanillas(kind=fb.MixedFractional, rate=x["rate"], more=(), age=0.0, **terms):
+        model, market = (
+            kind(x["sigma"], *more or (sigma_h, hurst), age=age),
+            (x["spot"], rate, x["dividend_yield"]),
+        )
+        return fb.price(fb.Vanilla(x["right"], x["strike"], x["expiry"], **terms), model, fb.Market(*market))
+
+    def published():
+        option = fb.Barrier(x["type"], x["right"], x["strike"], x["barrier"], x["expiry"])
+        model = fb.SubMixedFractional(x["sigma"], sigma_h, hurst)
+        return fb.price(
+            option, model, fb.Market(x["spot"], x["rate"], x["dividend_yield"]), engine="published"
+        )
+
+    def of_type(option):
+        return fb.price(
+            option, fb.BlackScholes(x["sigma"]), fb.Market(x["spot"], x["rate"], x["dividend_yield"])
+        )
+
+    work = {
+        "mixed-fractional vanillas": vanillas,
+        "published sub-mixed barriers": published,
+        "aged two-fractional vanillas": lambda: vanillas(
+            fb.TwoFractional, more=(0.3, sigma_h, hurst), age=0.5
+        ),
+        "mixed-fractional digitals on a curve": lambda: vanillas(rate=CURVE, payoff="cash"),
+        "one-touches": lambda: of_type(
+            fb.Touch("one-touch", expiry=x["expiry"], upper_barrier=x["strike"] + 40)
+        ),
+        "double barriers": lambda: of_type(
+            fb.DoubleBarrier("double-knock-out", x["right"], x["strike"], 70, 140, x["expiry"])
+        ),
+    }
+    feng, *mine = race(lambda: by_pyfeng(x, *signs), *work.values())
+    for k, (what, seconds) in enumerate(zip(work, mine, strict=True)):
+        show(f"a million {what}: times PyFENG's barriers", feng / seconds, "at least 7; aim 25" * (k < 2))
 
 
 def with_parts(size=100_000):
@@ -153,8 +188,7 @@ def with_parts(size=100_000):
 
 def main():
     a_million()
-    mine, quantlib = race(repeat(one_scalar), repeat(quantlib_barrier))
-    show("one scalar price, objects built: times QuantLib", quantlib / mine, "at least 1")
+    other_models()
     with_parts()
 
 

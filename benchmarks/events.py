@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
-from common import race, show, show_scaling
+from common import CURVE, race, show, show_scaling
 
 import fracbarrier as fb
 
@@ -13,7 +13,6 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from peers import quantlib_with_events
 
 PAID = {40: 0.8, 131: 0.8, 222: 0.9, 313: 0.9}  # days ahead, and cash
-CURVE = fb.Curve([0.08, 0.25, 0.5, 1, 2, 3], [0.044, 0.043, 0.042, 0.04, 0.039, 0.0385])
 
 
 def draw(size, first_day):

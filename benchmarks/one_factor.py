@@ -2,7 +2,8 @@
 
 import numpy as np
 from closed_form import draw
-from common import quantlib_barrier, race, show, show_scaling
+from common import CURVE, quantlib_solve, race, show, show_scaling
+from common import mixed_variance as variance
 from scipy import fft
 from scipy.stats import multivariate_normal
 
@@ -11,22 +12,14 @@ import fracbarrier as fb
 MODEL, MARKET = fb.MixedFractional(0.15, 0.2, 0.75), fb.Market(100, 0.05, 0.01)
 
 
-def variance(t):
-    return 0.15**2 * t + 0.2**2 * t**1.5
-
-
-def quantlib_solve():
-    return quantlib_barrier(variance=variance, grid=800)
-
-
-def batch(size, monitoring="continuous"):
+def batch(size, monitoring="continuous", rate=None):
     x, _ = draw(size)
     rng = np.random.default_rng(3)
 
     def price():
         terms = (x[name] for name in ("type", "right", "strike", "barrier", "expiry"))
         model = fb.MixedFractional(0.6 * x["sigma"], sigma_h, hurst)
-        market = fb.Market(x["spot"], x["rate"], x["dividend_yield"])
+        market = fb.Market(x["spot"], rate or x["rate"], x["dividend_yield"])
         return fb.price(fb.Barrier(*terms, monitoring=monitoring), model, market)
 
     sigma_h, hurst = rng.uniform(0.1, 0.3, size), rng.uniform(0.3, 0.9, size)
@@ -51,23 +44,24 @@ def by_fft(dates, nodes):
 
 
 def integral(size=5000):
-    mine, quantlib = race(batch(size), quantlib_solve)
+    mine, curved, quantlib = race(batch(size), batch(size, rate=CURVE), quantlib_solve)
     show("integral: microseconds a price", mine / size * 1e6)
-    show("integral: times a QuantLib 800 x 800 solve", quantlib * size / mine, "at least 300; aim 2,000")
+    show("integral: times a QuantLib 800 x 800 solve", quantlib * size / mine, "at least 2,000; aim 4,000")
+    show("the same, on a rate curve", quantlib * size / curved)
     exact = fb.price(fb.Barrier("down-and-out", "call", 100, 90, 1), MODEL, MARKET)
     show("integral: its error on QuantLib's trade", exact.error)
     show("integral: QuantLib's error there", abs(quantlib_solve() - exact.value))
     show_scaling("integral", batch(size), batch(10 * size))
 
 
-def quadrature(size=400):
+def quadrature(size=200):
     call = fb.Barrier("down-and-out", "call", 100, 90, 1, monitoring=252)
     exact, nodes = fb.price(call, MODEL, MARKET, tolerance=1e-9).value, 8
     while abs(by_fft(252, nodes) - exact) > 1e-6:
         nodes = int(1.3 * nodes)
     mine, quantlib, plain = race(batch(size, 252), quantlib_solve, lambda: by_fft(252, nodes))
     show("quadrature, 252 dates: microseconds a price", mine / size * 1e6)
-    show("quadrature, 252 dates: times a QuantLib solve", quantlib * size / mine, "at least 10; aim 40")
+    show("quadrature, 252 dates: times a QuantLib solve", quantlib * size / mine, "at least 40; aim 100")
     show("quadrature, 252 dates: times an FFT in NumPy at the same error", plain * size / mine)
     few, many = race(batch(40, 252), batch(40, 5000), rounds=2)
     show(

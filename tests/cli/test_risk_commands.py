@@ -12,7 +12,7 @@ from sample_books import saved
 import fracbarrier as fb
 from fracbarrier._cli.main import run
 from fracbarrier._engines import choice
-from fracbarrier._pricing import evaluate
+from fracbarrier._pricing import compiled, evaluate
 
 UP = "--type up-and-out --right call --strike 100 --barrier 120 --expiry 1 --spot 100 --rate 0"
 DOWN = "--type down-and-out --right call --strike 100 --expiry 1 --spot 100 --rate 0.05 --dividend-yield 0.01"
@@ -213,8 +213,9 @@ def test_cross_check_flags_an_engine_that_is_off(command, monkeypatch):
         solution = integral.solve(problem, request)
         return replace(solution, value=solution.value + 1e-5)
 
-    faulty = {"integral": replace(integral, solve=off)}
-    monkeypatch.setattr(evaluate, "engine_named", lambda name: faulty.get(name) or choice.engine_named(name))
+    faulty = {"integral": replace(integral, solve=off, solve_plain=None)}
+    for route in (compiled, evaluate):
+        monkeypatch.setattr(route, "engine_named", lambda name: faulty.get(name) or choice.engine_named(name))
     status, rows, err = command(f"compare --cross-check {UP} --sigma 0.2")
     assert (status, [row["agrees"] for row in rows[:2]]) == (1, [True, False])
     assert "integral disagrees with closed-form by 1e-05" in err

@@ -8,7 +8,7 @@ import pytest
 
 import fracbarrier as fb
 from fracbarrier._engines.choice import engine_named
-from fracbarrier._pricing import evaluate
+from fracbarrier._pricing import compiled, evaluate
 
 
 def audited(cases, engines=(), events=False):
@@ -37,10 +37,11 @@ def test_the_audit_notices_a_biased_engine(monkeypatch):
         solution = honest.solve(problem, request)
         return replace(solution, value=solution.value * 0.9999)
 
-    crooked = replace(honest, solve=biased)
-    monkeypatch.setattr(
-        evaluate, "engine_named", lambda name: crooked if name == "integral" else engine_named(name)
-    )
+    crooked = replace(honest, solve=biased, solve_plain=None)
+    for route in (compiled, evaluate):
+        monkeypatch.setattr(
+            route, "engine_named", lambda name: crooked if name == "integral" else engine_named(name)
+        )
     assert audit.coverage(audited(100, ("closed-form", "integral"))[0])["deterministic"] < 0.95
 
 

@@ -25,11 +25,9 @@ from fracbarrier._fields.trades import Trades
 from fracbarrier._files.cells import Cells, Parsed, as_text
 from fracbarrier._files.footers import Footers
 from fracbarrier._files.table import SPACES, Chunk, Table
-from fracbarrier._numerics.threads import map_blocks, thread_count
+from fracbarrier._numerics.threads import map_blocks
 from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
-
-_ROWS_PER_THREAD = 2
 
 
 @dataclass(frozen=True)
@@ -146,15 +144,9 @@ class Book:
         return Cells(cells.table, {*cells.columns, column}).numbers(self.frame[column])
 
     def price(self, pricer: Callable[[Trades], Outcome]) -> Outcome:
-        """The outcome of the whole. Batches too small to keep the threads busy are priced side by side."""
-        few = _ROWS_PER_THREAD * thread_count()
-        small = [k for k, batch in enumerate(self.batches) if batch.rows.size < few]
-        done = {}
-        if len(small) >= few:
-            outcomes = map_blocks(lambda at: pricer(self.batches[small[at.start]].trades), len(small), 1)
-            done = dict(zip(small, outcomes, strict=True))
-        parts = ((batch, done.get(k) or pricer(batch.trades)) for k, batch in enumerate(self.batches))
-        return self.merged(parts)
+        """The outcome of the whole. Batches are priced side by side, and threads that are idle join in."""
+        outcomes = map_blocks(lambda at: pricer(self.batches[at.start].trades), len(self.batches), 1)
+        return self.merged(zip(self.batches, outcomes, strict=True))
 
     def merged(self, parts: Iterable[tuple[Batch, Outcome]]) -> Outcome:
         """The outcome of the whole, in row order, with the diagnostics made on reading."""

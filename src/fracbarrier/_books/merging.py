@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._books.column import NUMBER, Column
+from fracbarrier._books.column import NUMBER, SHARED, Column
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.rows import Rows
 from fracbarrier._books.synonyms import IMPLIED_VOL
 from fracbarrier._fields.catalogue import FIELDS, Type
 from fracbarrier._fields.currencies import MINOR_UNITS, currency_named, pair_of
 from fracbarrier._fields.kinds import Choice, Flag
+from fracbarrier._fields.lists import TimeLists
 from fracbarrier._fields.trades import Trades
 from fracbarrier._models.rules import DYNAMICS, model_fields, unused_fields
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Ints, Mask
+
+_FIXINGS = "monitoring_times"  # which differ with each expiry, so a batch can hold several lists of them
 
 
 @dataclass(frozen=True)
@@ -205,14 +208,21 @@ def batches_of(rows: Rows) -> list[Batch]:
     """The rows that were read without an error, in batches that give the same fields."""
     columns = {name: rows.columns[name] for name in FIELDS if name in rows.columns}
     valid = np.flatnonzero(~rows.failed)
-    batches = []
-    for group in groups(valid, [column.kinds for column in columns.values()]):
+    batches, keys = [], {name: column.kinds for name, column in columns.items()}
+    if (dated := columns.get(_FIXINGS)) and len(dated.shared) > 1:
+        lists, keys[_FIXINGS] = (
+            TimeLists.of(dated.shared, dated.kinds - SHARED),
+            np.minimum(dated.kinds, SHARED),
+        )
+    for group in groups(valid, keys.values()):
         values: dict[str, Any] = {}
         for name, column in columns.items():
             if column.kinds[group[0]] == NUMBER:
                 kind: Any = {Choice: np.int8, Flag: bool}.get(type(FIELDS[name]), np.float64)
                 numbers = column.numbers if group.size == rows.size else column.numbers[group]
                 values[name] = numbers.astype(kind)
+            elif name == _FIXINGS and (column.kinds[group] != column.kinds[group[0]]).any():
+                values[name] = lists[group]
             elif (shared := column.at(group[0])) is not None:
                 values[name] = shared
         batches.append(Batch(group, Trades(group.size, values)))

@@ -72,6 +72,7 @@ def run(arguments: list[str] | None = None) -> int:
         problem.show()
     except (click.Abort, KeyboardInterrupt):
         say("interrupted")
+        exec("")  # else, if it came while a dataclass was being made, CPython would still die of it on exit
         return 130
     except InputError as problem:
         say(str(problem))

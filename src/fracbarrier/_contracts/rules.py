@@ -1,7 +1,7 @@
 """Which terms each type of contract needs, which it lacks, and how they must relate."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -95,16 +95,24 @@ def contract_faults(trades: Trades) -> Iterator[Diagnostic]:
     if "type" not in trades:
         yield from trades.diagnose(True, f"type is missing. Give one of {', '.join(TYPES)}")
         return
-    for name in _NEEDED_BY:
-        yield from _missing(trades, name)
-    for name in _ALLOWED_FOR:
-        yield from _surplus(trades, name)
+    kinds = trades.get("type")
+    present = np.bincount(kinds, minlength=1).nonzero()[0].tolist() if np.ndim(kinds) else [int(kinds)]
+    for rule, name in _in_doubt(tuple(trades.values), *present):
+        yield from rule(trades, name)
     yield from _payment_faults(trades)
     yield from _level_faults(trades)
     if "exercise" in trades or "exercise_times" in trades:
         yield from _exercise_faults(trades)
     if "expiry" in trades:
         yield from _schedule_faults(trades)
+
+
+@lru_cache(maxsize=1024)
+def _in_doubt(given: tuple[str, ...], *kinds: int) -> list[tuple[Any, str]]:
+    """The fields that one of these types may lack or have in surplus, each after the rule that tells."""
+    lacking = [name for name, types in _NEEDED_BY.items() if name not in given and set(kinds) & set(types)]
+    surplus = [name for name, types in _ALLOWED_FOR.items() if name in given and set(kinds) - set(types)]
+    return [(_missing, name) for name in lacking] + [(_surplus, name) for name in surplus]
 
 
 def _type_name(trades: Trades, row: int) -> str:
@@ -119,22 +127,20 @@ def _is_set(trades: Trades, name: str) -> Any:
 
 
 def _missing(trades: Trades, name: str) -> Iterator[Diagnostic]:
-    if name not in trades:
-        yield from trades.diagnose(
-            among(trades.get("type"), _NEEDED_BY[name]),
-            lambda row: f"{name} is missing, but type {_type_name(trades, row)} needs it",
-        )
+    return trades.diagnose(
+        among(trades.get("type"), _NEEDED_BY[name]),
+        lambda row: f"{name} is missing, but type {_type_name(trades, row)} needs it",
+    )
 
 
 def _surplus(trades: Trades, name: str) -> Iterator[Diagnostic]:
-    if name in trades:
-        yield from trades.diagnose(
-            ~among(trades.get("type"), _ALLOWED_FOR[name]) & _is_set(trades, name),
-            lambda row: (
-                f"{name} is given, but type {_type_name(trades, row)} has none. "
-                f"Remove it or change the type{_INSTEAD.get(name, '')}"
-            ),
-        )
+    return trades.diagnose(
+        ~among(trades.get("type"), _ALLOWED_FOR[name]) & _is_set(trades, name),
+        lambda row: (
+            f"{name} is given, but type {_type_name(trades, row)} has none. "
+            f"Remove it or change the type{_INSTEAD.get(name, '')}"
+        ),
+    )
 
 
 def _payment_faults(trades: Trades) -> Iterator[Diagnostic]:
@@ -196,8 +202,8 @@ def _schedule_faults(trades: Trades) -> Iterator[Diagnostic]:
             ),
         )
 
-    if "monitoring_times" in trades:
-        yield from after_expiry("monitoring_times", trades.get("monitoring_times")[-1])
+    if listed := trades.lists("monitoring_times"):
+        yield from after_expiry("monitoring_times", listed.latest)
         yield from trades.diagnose(
             _is_set(trades, "monitoring"), "monitoring and monitoring_times are both given. Keep one of them"
         )

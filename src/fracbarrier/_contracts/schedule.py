@@ -8,6 +8,7 @@ import numpy as np
 
 from fracbarrier._contracts.rules import SAME_TIME
 from fracbarrier._fields.catalogue import AMERICAN, BERMUDAN
+from fracbarrier._fields.lists import TimeLists
 from fracbarrier._fields.records import Columns
 from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.grouping import groups, search_rows
@@ -38,14 +39,14 @@ BARRIER_EVENTS = (Event.BARRIER_START, Event.FIXING, Event.BARRIER_END)
 class Dates(Columns):
     """For each trade, `count` dates after the first `skipped` of a series.
 
-    The series is the `listed` times that all trades share, or else the multiples of `step`. `elapsed` has
+    The series is the `listed` times of all the trades, or else the multiples of `step`. `elapsed` has
     passed since those times were set.
     """
 
     count: Ints
     skipped: Ints
     step: Floats
-    listed: tuple[float, ...]
+    listed: tuple[float, ...] | TimeLists
     elapsed: Floats
 
     @classmethod
@@ -58,11 +59,15 @@ class Dates(Columns):
         return replace(self, count=self.count * wanted)
 
     def times(self, count: int, expiry: Floats) -> Floats:
-        """The first dates of each trade, in years from today. One on expiry equals it exactly."""
-        index = self.skipped[:, None] + np.arange(count)
-        times = np.take(self.listed, index) if self.listed else self.step[:, None] * (index + 1)
+        """The first dates of each trade, in years from today. One on expiry equals it exactly.
+
+        A trade with fewer dates is filled up with its expiry.
+        """
+        index = self.skipped[:, None] + np.minimum(np.arange(count), self.count[:, None] - 1)
+        times = np.asarray(self.listed)[index] if self.listed else self.step[:, None] * (index + 1)
         times -= self.elapsed[:, None]
-        return np.where(times > expiry[:, None] - SAME_TIME, expiry[:, None], times)
+        last = (times > expiry[:, None] - SAME_TIME) | (np.arange(count) >= self.count[:, None])
+        return np.where(last, expiry[:, None], times)
 
 
 @dataclass(frozen=True)
@@ -112,7 +117,7 @@ class Schedule(Columns):
         expiry, dates = trades.floats("expiry"), trades.floats("monitoring")
         start = np.maximum(trades.floats("barrier_start", 0.0), 0.0)
         end = np.minimum(trades.floats("barrier_end", expiry), expiry)
-        listed = trades.get("monitoring_times") or ()
+        listed = trades.lists("monitoring_times")
         continuous = np.isinf(dates) & (not listed)
         today = continuous & (start <= elapsed) & (end >= 0)
         instant = continuous & (start == end) & (end > elapsed)
@@ -124,7 +129,7 @@ class Schedule(Columns):
 
             def dates_by(t: Floats) -> Ints:
                 if listed:
-                    return np.searchsorted(listed, t, side="right")
+                    return listed.after(t)
                 passed = np.where(t >= 0, np.floor(t / np.maximum(step, 1e-300)), 0.0)
                 return np.where(t >= expiry, dates, np.minimum(passed, dates)).astype(np.int64)
 
@@ -132,7 +137,7 @@ class Schedule(Columns):
             skipped = np.maximum(before, dates_by(elapsed + SAME_TIME))
             today |= ~continuous & (np.minimum(skipped, through) > before)
             count = np.where(continuous, 0, np.maximum(through - skipped, 0))
-        fixings = Dates(count, skipped, step, listed, elapsed)
+        fixings = Dates(count, skipped, step, listed or (), elapsed)
         start, end = np.maximum(start - elapsed, 0.0), end - elapsed
         return cls(expiry - elapsed, continuous, start, end, fixings, today)
 

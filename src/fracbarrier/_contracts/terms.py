@@ -9,7 +9,7 @@ from fracbarrier._contracts.rules import KNOCK_INS, OPTIONS, among
 from fracbarrier._contracts.schedule import Dates, Event, Events, Exercise, Schedule
 from fracbarrier._fields.catalogue import ASSET, CALL, CASH, HIT, PAYS_ASSET, STANDARD, Type
 from fracbarrier._fields.records import Columns, as_column
-from fracbarrier._fields.trades import Trades
+from fracbarrier._fields.trades import Trades, filled
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 
@@ -42,7 +42,7 @@ class Terms(Columns):
     @classmethod
     def of(cls, trades: Trades, elapsed: Floats) -> "Terms":
         def full(value: object) -> Floats:
-            return np.full(trades.size, value, np.float64)
+            return filled(trades.size, value)
 
         kind, payoff, cash = trades.get("type"), trades.get("payoff"), trades.get("cash")
         option, one_touch = among(kind, OPTIONS), kind == Type.ONE_TOUCH

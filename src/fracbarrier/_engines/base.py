@@ -1,6 +1,6 @@
 """What an engine declares, what it is asked, and what it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from math import nan
 from typing import Any, TypeVar
@@ -29,7 +29,8 @@ class Request:
     `frozen`, if given, holds the columns of an earlier `Solution.resolution`, for slightly different inputs.
     The engine then uses exactly that grid or those paths, so that its value is a smooth function of the
     inputs and can be differenced; it need not estimate an error. `derivatives` asks for whichever are cheap.
-    `progress` takes the number of trades finished since the last call, from any thread.
+    `progress` takes the number of trades finished since the last call, from any thread. An engine that is
+    `adjoint` gets, for some fields, the problem with that field `raised` by a tiny step, and that step.
     """
 
     features: Features
@@ -38,6 +39,7 @@ class Request:
     frozen: Mapping[str, Ints] | None = None
     derivatives: bool = False
     progress: Callable[[float], None] = no_progress
+    raised: Mapping[str, tuple[Problem, float]] = field(default_factory=dict)
 
     def frozen_as(self, kind: type[R], rows: Ints | slice = slice(None)) -> R | None:
         """The frozen resolution as the engine's own record."""
@@ -52,10 +54,10 @@ class Request:
 class Solution(Columns):
     """An engine's best values, with bounds on their errors, whether or not they meet the tolerance.
 
-    `dv_dx` and `d2v_dx2` are derivatives by the log of the spot, and `sensitivity` gives the derivative by
-    another field of the trades, or None. What is missing or NaN is found by bumping. `resolution` is the
-    engine's own record of how far it refined. A diagnostic of level "error" fails its rows. Under `auto`,
-    a row that misses its tolerance goes to the engine's `fallback`.
+    `dv_dx` and `d2v_dx2` are derivatives by the log of the spot, and those `by_field` are by other fields of
+    the trades. `sensitivity` gives one of those on request, or None. What is missing or NaN is found by
+    bumping. `resolution` is the engine's own record of how far it refined. A diagnostic of level "error"
+    fails its rows. Under `auto`, a row that misses its tolerance goes to the engine's `fallback`.
     """
 
     value: Floats
@@ -65,6 +67,13 @@ class Solution(Columns):
     resolution: Columns | None = None
     sensitivity: Callable[[Trades, str], Floats | None] | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    by_field: dict[str, Floats] = field(default_factory=dict)
+
+    def greeks(self, spot: Floats) -> dict[str, Floats]:
+        """Delta and gamma, if it has them."""
+        if self.dv_dx is None or self.d2v_dx2 is None:
+            return {}
+        return {"delta": self.dv_dx / spot, "gamma": (self.d2v_dx2 - self.dv_dx) / spot**2}
 
     @classmethod
     def blank(cls, size: int, resolution: Columns) -> "Solution":
@@ -97,6 +106,12 @@ class Bumps:
     plain_theta: bool = False
 
 
+PlainSolver = Callable[
+    [Any, Any, Mapping[str, Ints] | None, bool, Collection[str], Callable[[float], None]], Solution
+]
+"""From rows of `packed.TRADE`, their curves, `frozen`, `derivatives`, the fields for more, and `progress`."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Engine:
     """One numerical method, and all that the rest of the library may know of it.
@@ -117,6 +132,9 @@ class Engine:
     fallback: str | None = None  # the engine that `auto` turns to where this one does not converge
     exact: bool = True  # whether it prices the stated model, and so has an error and can be `auto`
     statistical: bool = False  # whether its error is three standard errors, and not a bound
+    adjoint: bool = False  # whether it finds derivatives by the market and the clock from those by its totals
+    by_images: bool = False  # whether its price of a plain trade with one barrier or none is that of images
+    solve_plain: PlainSolver | None = None  # its way to other plain trades, which skips the `Problem`
 
     def prices(self, features: frozenset[str]) -> bool:
         return any(scope.covers(features) for scope in self.scopes)

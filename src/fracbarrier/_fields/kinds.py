@@ -69,7 +69,7 @@ class Number(Field):
         return (values >= self.low) & (values <= self.high) & (abs(values) < math.inf)
 
     def all_hold(self, values: Floats) -> bool:
-        return not values.size or bool(self.holds(values.min()) and self.holds(values.max()))
+        return not values.size or bool(self.holds(float(values.min())) and self.holds(float(values.max())))
 
     @property
     def rule(self) -> str:

@@ -11,6 +11,7 @@ from fracbarrier._fields.catalogue import FIELDS, MOST_YEARS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Number
 from fracbarrier._fields.records import Columns, as_column
+from fracbarrier._fields.trades import filled
 from fracbarrier._numerics.types import Floats, Mask
 
 MOST_NODES = 2_000
@@ -33,13 +34,17 @@ class Steps:
 
     def at(self, t: Floats) -> Floats:
         """The level just before each time."""
-        return self.levels[np.searchsorted(self.starts[1:], t)]
+        return self.levels[self.starts[1:].searchsorted(t)]
 
     def integral(self, t: Floats) -> Floats:
-        piece = np.searchsorted(self.starts[1:], t)
-        totals = np.concatenate([[0.0], np.cumsum(self.levels[:-1] * np.diff(self.starts))])
-        result: Floats = totals[piece] + self.levels[piece] * (t - self.starts[piece])
+        piece = self.starts[1:].searchsorted(t)
+        result: Floats = self.totals[piece] + self.levels[piece] * (t - self.starts[piece])
         return result
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The integral up to each start."""
+        return np.concatenate([[0.0], np.cumsum(self.levels[:-1] * np.diff(self.starts))])
 
 
 def _nodes(times: Any, values: Any, name: str, like: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -111,6 +116,11 @@ class VolCurve:
         totals = np.multiply(self.times, np.square(self.vols))
         return Steps.through(self.times, np.maximum.accumulate(totals))
 
+    @cached_property
+    def _by_shift(self) -> Steps:
+        """The derivatives of the forward variances by a parallel move of the volatilities."""
+        return Steps.through(self.times, 2.0 * np.multiply(self.times, self.vols))
+
     def _shifted(self, shift: float) -> "VolCurve":
         return VolCurve(self.times, np.add(self.vols, shift))
 
@@ -126,8 +136,8 @@ class Rates(Columns):
     def of(cls, value: Any, size: int) -> "Rates":
         if isinstance(value, Curve):
             steps = value._steps
-            return cls(np.full(size, steps.levels[0]), steps if steps.levels.size > 1 else None)
-        return cls(np.full(size, value, np.float64), None)
+            return cls(filled(size, steps.levels[0]), steps if steps.levels.size > 1 else None)
+        return cls(filled(size, value), None)
 
     @property
     def kinks(self) -> Floats:

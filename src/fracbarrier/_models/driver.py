@@ -8,7 +8,7 @@ import numpy as np
 
 from fracbarrier._fields.catalogue import HURST_OF, LOADED_PARTS
 from fracbarrier._fields.records import Columns, as_column
-from fracbarrier._fields.trades import Trades
+from fracbarrier._fields.trades import Trades, filled
 from fracbarrier._market.curves import Steps, VolCurve
 from fracbarrier._models.noises import BROWNIAN, NOISES, Noise
 from fracbarrier._models.power_clock import as_nodes, bond_moments, power_clock
@@ -120,8 +120,8 @@ def drivers_of(trades: Trades) -> tuple[Driver, ...]:
 
 def _driver(trades: Trades, suffix: str, noise: Noise) -> Driver:
     hurst_name = HURST_OF[suffix]
-    hurst = trades.floats(hurst_name, 0.5) if hurst_name else np.full(trades.size, 0.5)
-    weight, power = np.full(trades.size, noise.weight(hurst)), 2.0 * hurst
+    hurst = trades.floats(hurst_name, 0.5) if hurst_name else filled(trades.size, 0.5)
+    weight, power = filled(trades.size, noise.weight(hurst)), 2.0 * hurst
     if "hedging.interval" in trades:  # a hedge feels only the variance of its own interval
         weight, power = trades.floats("hedging.interval") ** (power - 1.0), np.ones(trades.size)
     sigma, variances = trades.get("sigma" + suffix), None
@@ -141,7 +141,7 @@ def _driver(trades: Trades, suffix: str, noise: Noise) -> Driver:
         weight=weight,
         power=power,
         age=trades.floats("age"),
-        sigma=np.full(trades.size, 0.0 if sigma is None else sigma, np.float64),
+        sigma=filled(trades.size, 0.0 if sigma is None else sigma),
         variances=variances,
         rate_sigma=loading("short_rate.sigma"),
         rate_correlation=loading("short_rate.correlation"),

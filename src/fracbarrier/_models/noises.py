@@ -9,22 +9,24 @@ from fracbarrier._numerics.types import Floats
 
 
 class Noise(ABC):
-    """A centred Gaussian process Z with Var Z(t) = weight(H) t^2H. Arguments broadcast."""
+    """A centred Gaussian process Z with Var Z(t) = weight(H) t^2H. Arguments broadcast.
+
+    The weight is 1 + deficit (1 - 2^(2H-1)), which is 1 at H = 1/2.
+    """
+
+    deficit = 0.0
 
     @abstractmethod
     def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
         """Cov(Z(s), Z(t)) of the true process."""
 
     def weight(self, hurst: Any) -> Any:
-        return self.covariance(1.0, 1.0, hurst)
+        return 1.0 + self.deficit * (1.0 - np.exp2(2 * hurst - 1)) if self.deficit else 1.0
 
 
 class BrownianNoise(Noise):
     def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
         return np.minimum(s, t)
-
-    def weight(self, hurst: Any) -> Any:
-        return 1.0
 
 
 class FractionalNoise(Noise):
@@ -33,21 +35,17 @@ class FractionalNoise(Noise):
     def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
         return 0.5 * (s ** (2 * hurst) + t ** (2 * hurst) - np.abs(t - s) ** (2 * hurst))
 
-    def weight(self, hurst: Any) -> Any:
-        return 1.0
-
 
 class SubFractionalNoise(Noise):
     """Bojdecki, Gorostiza and Talarczyk, "Sub-fractional Brownian motion and its relation to occupation
     times".
     """
 
+    deficit = 1.0
+
     def covariance(self, s: Any, t: Any, hurst: Any) -> Any:
         power = 2 * hurst
         return s**power + t**power - 0.5 * ((s + t) ** power + np.abs(t - s) ** power)
-
-    def weight(self, hurst: Any) -> Any:
-        return 2.0 - np.exp2(2 * hurst - 1)
 
 
 def increment_covariance(hurst: float, count: int) -> Floats:

@@ -15,7 +15,13 @@ _SLOW_REVERSION = 8.0  # mean reversion times maturity, up to which the first ru
 
 
 @inline
-def _clock(t: float, power: float, age: float, aged: float) -> float:
+def from_zero(t: float, power: float) -> float:
+    """The clock at age 0, for a loop that has no other."""
+    return select(t > 0.0, exp(power * log(t)), 0.0)
+
+
+@inline
+def from_age(t: float, power: float, age: float, aged: float) -> float:
     """(age + t)^power - age^power, given the last term."""
     ratio = t / age
     grown = 1.0 + ratio
@@ -29,7 +35,7 @@ def _clocks(t: Floats, power: Floats, age: Floats, out: Floats) -> None:
     for i in range(t.shape[0]):
         aged = exp(power[i] * log(age[i]))
         for j in range(t.shape[1]):
-            out[i, j] = _clock(t[i, j], power[i], age[i], aged)
+            out[i, j] = from_age(t[i, j], power[i], age[i], aged)
 
 
 def as_nodes(t: Floats) -> Floats:
@@ -57,8 +63,8 @@ def sensitivity(left: Floats, reversion: Floats) -> Floats:
 
 
 @inline
-def _sensitivity(left: float, reversion: float) -> float:
-    """A copy of `sensitivity` for the loop below, which NumPy's expm1 would keep from vectorising."""
+def sensitivity_at(left: float, reversion: float) -> float:
+    """A copy of `sensitivity` for kernels, whose loops NumPy's expm1 would keep from vectorising."""
     return select(reversion > 1e-100, -expm1(-reversion * left) / reversion, left)
 
 
@@ -70,13 +76,21 @@ def _by_parts(
     first = second = 0.0
     for k in range(nodes.size):
         s = t * nodes[k]
-        b = _sensitivity(maturity - s, reversion)
-        term = weights[k] * (1.0 - reversion * b) * _clock(s, power, age, aged)
+        b = sensitivity_at(maturity - s, reversion)
+        term = weights[k] * (1.0 - reversion * b) * from_age(s, power, age, aged)
         first += term
         second += term * b
-    b = _sensitivity(maturity - t, reversion)
-    w = _clock(t, power, age, aged)
+    b = sensitivity_at(maturity - t, reversion)
+    w = from_age(t, power, age, aged)
     return b * w + t * first, b * b * w + 2.0 * t * second
+
+
+@inline
+def moments_at(t: float, maturity: float, reversion: float, power: float, age: float) -> tuple[float, float]:
+    """`bond_moments` at one time."""
+    if reversion * maturity < _SLOW_REVERSION:
+        return _by_parts(t, maturity, reversion, power, age, _NODES, _WEIGHTS)
+    return _by_parts(t, maturity, reversion, power, age, _FINE_NODES, _FINE_WEIGHTS)
 
 
 @kernel
@@ -88,9 +102,5 @@ def bond_moments(
     Integrating by parts leaves sums of positive terms, so nothing cancels as a goes to 0.
     """
     for i in range(t.shape[0]):
-        slow = reversion[i] * maturity[i] < _SLOW_REVERSION
-        nodes, weights = (_NODES, _WEIGHTS) if slow else (_FINE_NODES, _FINE_WEIGHTS)
         for j in range(t.shape[1]):
-            out[0, i, j], out[1, i, j] = _by_parts(
-                t[i, j], maturity[i], reversion[i], power[i], age[i], nodes, weights
-            )
+            out[0, i, j], out[1, i, j] = moments_at(t[i, j], maturity[i], reversion[i], power[i], age[i])

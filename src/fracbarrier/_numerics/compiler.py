@@ -12,12 +12,14 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from fracbarrier._numerics.cache import enable_cache
+from fracbarrier._numerics.subroutines import PIPELINE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = __name__.partition(".")[0]
 # A function that does not set fastmath takes that of whichever caller compiles it first.
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+_INNER = _COMMON | {"no_cpython_wrapper": True, "pipeline_class": PIPELINE}
 # Reordering lets a sum vectorise. NaN and infinity keep their meaning.
 _REORDER = {"fastmath": {"reassoc", "contract", "nsz"}}
 
@@ -39,27 +41,33 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a small function into its callers, so that their loops still vectorise."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_COMMON)(function))
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def routine(function: F) -> F:
     """Compile a larger function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_COMMON)(function))
+    return cast(F, numba.njit(**_INNER)(function))
 
 
 def lean(function: F) -> F:
     """As `routine`, without reference counts, so it is faster, but may neither make nor return an array."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_COMMON)(function))
+    return cast(F, numba.njit(_nrt=False, **_INNER)(function))
 
 
 def reduction(function: F) -> F:
     """As `routine`, for loops that sum: additions may be reordered to fill vector lanes."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_COMMON | _REORDER)(function))
+    return cast(F, numba.njit(**_INNER | _REORDER)(function))
 
 
 def anywhere(function: F) -> F:
     """Leave a function to Python, for NumPy's arrays, and let kernels call it on numbers too."""
     return cast(F, register_jitable(error_model="numpy", fastmath=False)(function))
+
+
+@inline
+def row_of(table: Any, k: int) -> Any:
+    """A row of a table that may be None. Numba compiles only the case that it meets."""
+    return None if table is None else table[k]
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

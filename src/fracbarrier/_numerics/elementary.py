@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from fracbarrier._numerics.compiler import inline
 
 EPS = 2.0**-52
+LN2 = math.log(2.0)
 ROOT_TWO_PI = math.sqrt(2.0 * math.pi)
 
 
@@ -132,7 +133,7 @@ def expm1(x: float) -> float:
 def log(x: float) -> float:
     """ln x for a positive, normal x. At 0 it gives about -709, and at infinity about 710."""
     bits = to_bits(x) + 0x00095F619980C433  # so that the mantissa falls in [√½, √2)
-    n = from_bits((bits >> 52) | 0x4330000000000000) - (2.0**52 + 1023.0)
+    n = from_bits((bits >> 52 & 0xFFF) | 0x4330000000000000) - (2.0**52 + 1023.0)  # AVX2 shifts in only zeros
     mantissa = from_bits((bits & 0x000FFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return fma(n, _LN2_HIGH, fma(s, polynomial(s * s, _ATANH_SERIES), n * _LN2_LOW))

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -78,37 +78,80 @@ def _shared_pool() -> ThreadPoolExecutor:
         return _pool
 
 
+class _Team:
+    """The threads of an outermost `map_blocks`. One without blocks is `spare` for the calls inside it."""
+
+    def __init__(self, threads: int) -> None:
+        self.spare, self.stopped = threading.Semaphore(threads - 1), False
+
+
+class _StoppedError(Exception):
+    """Another thread of the team has failed, or was interrupted."""
+
+
+_team: ContextVar[_Team | None] = ContextVar("team", default=None)
+
+
 def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     """Call `work` on each run of `size` items out of `count`, on threads, and return the results in order.
 
-    The caller works too, so Ctrl-C takes effect within one block. Calls made from inside `work` stay
-    on their own thread.
+    The caller works too, so Ctrl-C takes effect within one block. A call made from inside `work` is joined by
+    those threads only that have nothing else to do.
     """
-    blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-    threads = min(thread_count(), len(blocks)) if len(blocks) > 1 else 1
-    if threads == 1:
+    blocks, outer = [slice(start, min(start + size, count)) for start in range(0, count, size)], _team.get()
+    if outer and outer.stopped:
+        raise _StoppedError
+    if len(blocks) <= 1 or thread_count() == 1:
         return [work(block) for block in blocks]
-    results: dict[int, T] = {}
-    pending = list(enumerate(blocks))[::-1]
+    team, results, helpers = outer or _Team(thread_count()), dict[int, T](), list[Future[None]]()
+    pending, failures = list(enumerate(blocks))[::-1], list[BaseException]()
 
-    def drain() -> None:
+    def drain(recruiting: bool) -> None:
         try:
-            with limited_to(1):
-                while True:
-                    try:
-                        place, block = pending.pop()
-                    except IndexError:
-                        return
-                    results[place] = work(block)
-        finally:
+            while not team.stopped:
+                try:
+                    place, block = pending.pop()
+                except IndexError:
+                    return
+                for _ in range(len(pending) if recruiting else 0):
+                    if not team.spare.acquire(blocking=False):
+                        break
+                    helpers.append(_shared_pool().submit(copy_context().run, assist))
+                results[place] = work(block)
+        except BaseException as failure:
+            failures.append(failure)
             pending.clear()
 
+    def assist() -> None:
+        drain(False)
+        team.stopped |= bool(failures) and not outer
+        team.spare.release()
+
+    token = _team.set(team)
     try:
-        helpers = [_shared_pool().submit(copy_context().run, drain) for _ in range(threads - 1)]
-        drain()
+        drain(True)
+        team.stopped |= bool(failures) and not outer
+        if not any(isinstance(failure, KeyboardInterrupt) for failure in failures):
+            _wait_for(helpers, team)
+    except BaseException:  # Ctrl-C
+        team.stopped = True
+        raise
     finally:
-        pending.clear()  # Ctrl-C may come before this thread has begun its own share
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+        _team.reset(token)
+    for failure in sorted(failures, key=lambda failure: isinstance(failure, _StoppedError)):
+        team.stopped |= isinstance(failure, KeyboardInterrupt)
+        raise failure
+    if len(results) < len(blocks):
+        raise _StoppedError
     return [results[place] for place in range(len(blocks))]
+
+
+def _wait_for(helpers: list[Future[None]], team: _Team) -> None:
+    """Meanwhile this thread's place is free for another."""
+    for helper in helpers:
+        if helper.cancel():
+            team.spare.release()
+        elif not helper.done():
+            team.spare.release()
+            helper.result()
+            team.spare.acquire()

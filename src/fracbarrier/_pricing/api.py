@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from fracbarrier._contracts.contracts import Contract
 from fracbarrier._engines.choice import is_exact
-from fracbarrier._engines.closed_form.direct import Direct, price_directly
 from fracbarrier._fields.catalogue import ENGINES, FIELDS
 from fracbarrier._fields.display import Displayed
 from fracbarrier._fields.errors import AccuracyWarning, InputError, at_index, raise_first
@@ -18,8 +17,10 @@ from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import Model
 from fracbarrier._models.parts import Counterparty, Hedging
+from fracbarrier._numerics.types import Mask
+from fracbarrier._pricing.compiled import Plain
 from fracbarrier._pricing.evaluate import Run, evaluate
-from fracbarrier._pricing.outcome import Outcome
+from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
 
 
 @dataclass(frozen=True)
@@ -59,26 +60,25 @@ def price(
     """
     values = gather(contract, model, market, counterparty, hedging, engine, tolerance)
     seed = checked_seed(seed)
-    direct = price_directly(values)
-    if direct and direct.complete:
-        used, value, error = direct.results()
-        return Price(value, error, used)
     trades, shape = Trades.broadcast(values)
-    outcome = completed(trades, direct, lambda rest: evaluate(rest, Run(seed)))
+    # The objects have checked themselves, so plain trades need no further look.
+    plain = None if "exercise" in values else Plain.of(trades.values, trades.size)
+    if plain is None:
+        return Price(**price_fields(trades, evaluate(trades, Run(seed)), shape))
+    first = plain.by_images()
+    if not (shape or first.missing):
+        (value,), (error,) = first.prices.tolist()
+        return Price(value, error if is_exact(plain.wanted) else None, ENGINES[first.engine[0]])
+    outcome = plain.outcome(first)
+    if first.missing:
+        complete(trades, outcome, outcome.engine == NO_ENGINE, lambda rest: evaluate(rest, Run(seed)))
     return Price(**price_fields(trades, outcome, shape))
 
 
-def completed(trades: Trades, direct: Direct | None, general: Callable[[Trades], Outcome]) -> Outcome:
-    """The outcome of all trades, by the general route for those that the direct one left."""
-    if direct is None:
-        return general(trades)
-    columns = direct._replace(shape=(trades.size,)).named()
-    engines = np.full(trades.size, ENGINES.index(columns.pop("engine_used")[0]), np.int8)
-    outcome = Outcome(columns.pop("value"), columns.pop("error"), engines, extra=columns)
-    left = np.flatnonzero(np.isnan(outcome.value))
-    if left.size:
-        outcome.put(left, general(trades.take(left)))
-    return outcome
+def complete(trades: Trades, outcome: Outcome, left: Mask, general: Callable[[Trades], Outcome]) -> None:
+    """Put in, by the general route, the trades that the compiled one has left."""
+    if (rows := left.nonzero()[0]).size:
+        outcome.put(rows, general(trades.take(rows)))
 
 
 def gather(
@@ -130,12 +130,15 @@ def price_fields(trades: Trades, outcome: Outcome, shape: tuple[int, ...]) -> di
                 warnings.warn(said[kind], AccuracyWarning, stacklevel=3)
     codes = outcome.engine
     uniform = bool(shape) and codes.size > 0 and (codes == codes[0]).all()
-    used = np.broadcast_to(ENGINES[codes[0]], shape) if uniform else shaped(np.take(ENGINES, codes), shape)
+    if shape:
+        used = (
+            np.broadcast_to(ENGINES[codes[0]], shape) if uniform else np.take(ENGINES, codes).reshape(shape)
+        )
     parts = ("default_free", "credit_adjustment", "exercise_premium")
     return {
         "value": shaped(outcome.value, shape),
         "error": shaped(outcome.error, shape) if is_exact(trades.get("engine")) else None,
-        "engine_used": used,
+        "engine_used": used if shape else ENGINES[codes[0]],
         **{name: shaped(outcome.extra[name], shape) for name in parts if name in outcome.extra},
         "message": "; ".join(said.values()),
     }

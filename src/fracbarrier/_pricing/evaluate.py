@@ -13,9 +13,11 @@ from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._pricing.compiled import Plain
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._pricing.routing import as_priced, assign, faults, reduce
 from fracbarrier._pricing.settle import value_at_expiry
+from fracbarrier._problem.bumps import raised
 from fracbarrier._problem.features import Features
 from fracbarrier._problem.problem import Problem
 
@@ -76,12 +78,25 @@ def revalue(trades: Trades, run: Run) -> Outcome:
     outcome.diagnostics += faults(trades)
     valid = np.flatnonzero(~failed_rows(outcome.diagnostics, trades.size))
     run.progress(trades.size - valid.size)
+    if valid.size and (priced := _compiled(trades, valid, run)):
+        outcome.put(valid, priced)
+        valid = valid[~priced.priced]
     for first in range(0, valid.size, _BLOCK):
         for rows, part, inverse in as_priced(trades, valid[first : first + _BLOCK]):
             # An engine's derivatives would be by the inverse pair's inputs, so there Greeks come from bumps.
             asked = replace(run, derivatives=False, sensitivities=()) if inverse else run
             outcome.put(rows, _price(part, asked.take(rows)))
     return outcome
+
+
+def _compiled(trades: Trades, rows: Ints, run: Run) -> Outcome | None:
+    """The prices of those valid rows that are plain."""
+    if rows.size < trades.size:
+        trades, run = trades.take(rows), run.take(rows)
+    if run.slack is not None or not (plain := Plain.of(trades.values, trades.size, run.elapsed)):
+        return None
+    columns = {"delta": "spot", "gamma": "twice", **dict(run.sensitivities)} if run.derivatives else {}
+    return plain.outcome(plain.by_images(run.derivatives), run.frozen, columns, run.progress)
 
 
 def _price(trades: Trades, run: Run) -> Outcome:
@@ -151,14 +166,12 @@ def _by_engine(engine: Engine, trades: Trades, problem: Problem, request: Reques
     value = np.maximum(solution.value, 0.0) if request.frozen is None else solution.value
     outcome = Outcome(value, solution.error, np.full(problem.size, ENGINES.index(engine.name), np.int8))
     outcome.resolution |= vars(solution.resolution) if solution.resolution else {}
-    if run.derivatives and solution.dv_dx is not None and solution.d2v_dx2 is not None:
-        spot = problem.market.spot
-        outcome.extra = {
-            "delta": solution.dv_dx / spot,
-            "gamma": (solution.d2v_dx2 - solution.dv_dx) / spot**2,
-        }
+    if run.derivatives:
+        outcome.extra = solution.greeks(problem.market.spot)
     for column, field in run.sensitivities:
-        if solution.sensitivity and (found := solution.sensitivity(trades, field)) is not None:
+        if field in solution.by_field:
+            outcome.extra[column] = solution.by_field[field]
+        elif solution.sensitivity and (found := solution.sensitivity(trades, field)) is not None:
             outcome.extra[column] = found
     for diagnostic in solution.diagnostics:
         outcome.note(diagnostic)
@@ -172,6 +185,8 @@ def _solved(
     tolerance = _tolerance(engine, trades, problem, features, run)
     resolution = run.frozen.resolution if run.frozen and frozen else None
     request = Request(features, tolerance, run.seed, resolution, run.derivatives, run.progress)
+    if engine.adjoint and run.sensitivities:
+        request = replace(request, raised=raised(trades, problem, [field for _, field in run.sensitivities]))
     outcome = _by_engine(engine, trades, problem, request, run)
     error = outcome.error
     if engine.fallback and not frozen and trades.get("engine") == "auto":

@@ -31,11 +31,13 @@ def settle(trades: Trades, problem: Problem) -> Settled:
     now = terms.schedule.today & ((start <= terms.lower) | (start >= terms.upper)) & ~earlier
     safe = barrier & ~terms.schedule.ahead & ~now & ~earlier
     decided = earlier | now | safe
-    listed = terms.schedule.fixings.listed
+    listed = trades.lists("monitoring_times")
     diagnostics = [
         *trades.diagnose(now, TOUCHING, "note"),
         *trades.diagnose(safe & (terms.expiry > 0), "the barrier will not be observed again", "note"),
-        *trades.diagnose(bool(listed) and listed[0] < 0, "past monitoring_times were skipped", "note"),
+        *trades.diagnose(
+            listed is not None and listed.earliest < 0, "past monitoring_times were skipped", "note"
+        ),
     ]
     if decided.any():
         problem = problem.with_terms(terms.decided(decided, earlier | now))

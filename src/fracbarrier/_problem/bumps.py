@@ -1,14 +1,22 @@
 """Moving one input of a batch, and how far it must move before the price bends."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve, VolCurve
+from fracbarrier._market.market import MarketData
 from fracbarrier._models.rules import model_fields
 from fracbarrier._numerics.types import Floats
 from fracbarrier._problem.problem import Problem
+
+_TINY = 2.0**-26  # the root of EPS, at which a forward difference of a smooth total is best
 
 
 def is_curve(trades: Trades, field: str) -> bool:
@@ -22,10 +30,35 @@ def held(trades: Trades, field: str) -> Any:
     return trades.get("counterparty.liabilities") if follows else value
 
 
+@lru_cache(maxsize=256)
+def _shifted(curve: Curve | VolCurve, shift: float) -> Curve | VolCurve:
+    """Checking a curve takes longer than pricing on it, and many batches move the same one."""
+    return curve._shifted(shift)
+
+
 def bumped(trades: Trades, field: str, shift: Any) -> Trades:
     """The trades with `shift` added to a field. A curve moves in parallel, by one shift, and may refuse."""
     value = held(trades, field)
-    return trades.replace({field: value._shifted(shift) if is_curve(trades, field) else value + shift})
+    return trades.replace(
+        {field: _shifted(value, float(shift)) if is_curve(trades, field) else value + shift}
+    )
+
+
+def raised(trades: Trades, problem: Problem, fields: Iterable[str]) -> dict[str, tuple[Problem, float]]:
+    """The problem with each field of the market or the dynamics a tiny step higher, and that step.
+
+    A short rate depends on both, and is not rebuilt, so with one there are none.
+    """
+    found, own = {}, model_fields(trades.get("model"))
+    for field in () if problem.short_rate else fields:
+        with suppress(InputError):  # a curve at the end of its range
+            if field in ("rate", "dividend_yield"):
+                found[field] = replace(problem, market=MarketData.of(bumped(trades, field, _TINY)))
+            elif field in own:
+                found[field] = replace(
+                    problem, dynamics=problem.dynamics.of(bumped(trades, field, _TINY), problem.expiry)
+                )
+    return {field: (moved, _TINY) for field, moved in found.items()}
 
 
 def scale(trades: Trades, problem: Problem, field: str) -> Floats:

@@ -14,7 +14,7 @@ from fracbarrier._numerics.types import Ints, Mask
 from fracbarrier._problem.problem import Problem
 
 EARLIEST = 1e-280  # years: about the least time that floats resolve
-_STEEP_POWER = 0.1  # a clock that starts as a higher power of time has a deviation below 1e-14 by then
+STEEP_POWER = 0.1  # a clock that starts as a higher power of time has a deviation below 1e-14 by then
 _REACH = 9.0  # deviations; a normal has 1e-19 beyond
 
 _DESCRIBED = """
@@ -233,7 +233,7 @@ def _of_barriers_on_a_clock(problem: Problem) -> dict[str, Any]:
 
 def _immediate_hit(problem: Problem) -> Mask | bool:
     clock, terms, start = problem.clock, problem.terms, problem.start
-    if clock.pathwise or all(driver.power.min(initial=1.0) >= _STEEP_POWER for driver in clock.drivers):
+    if clock.pathwise or all(driver.power.min(initial=1.0) >= STEEP_POWER for driver in clock.drivers):
         return False
     reach = np.exp(_REACH * np.sqrt(clock.variance(np.minimum(problem.expiry, EARLIEST))))
     near: Mask = (start < terms.lower * reach) | (start * reach > terms.upper)

@@ -133,7 +133,8 @@ class Problem(Columns):
         parts = [self.market.rate.kinks, self.market.dividend_yield.kinks, *self.dynamics.kinks]
         if self.short_rate and self.short_rate.long_run:
             parts.append(self.short_rate.long_run.kinks)
-        return np.unique(np.concatenate(parts))
+        parts = [part for part in parts if part.size]
+        return np.unique(np.concatenate(parts)) if len(parts) > 1 else parts[0] if parts else np.empty(0)
 
     def integrated_rate(self, t: Floats) -> Floats:
         """-ln of today's value of 1 paid at t. Under a random rate it holds at expiry only."""

@@ -20,6 +20,7 @@ from fracbarrier._risk.differences import TIME, differences, sharper
 
 GREEKS = ("delta", "gamma", "rho", "vega", "vega_h", "hurst_risk", "theta")
 _FIELD_OF = {"rho": "rate", "vega": "sigma", "vega_h": "sigma_h", "hurst_risk": "hurst"}
+FIELD_OF = {"delta": "spot", "gamma": "twice", **_FIELD_OF, "theta": TIME}  # as the compiled route names them
 SENSITIVE = (
     "dividend_yield",
     "sigma_h2",
@@ -67,7 +68,9 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
     inputs = {"delta": "spot", **present}
     given = {column: field for column, field in inputs.items() if held(trades, field) is not None}
 
-    asked = replace(run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=tuple(given.items()))
+    asked = replace(
+        run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=(*given.items(), ("theta", TIME))
+    )
     outcome = evaluate(trades, asked)
     for column in (*GREEKS, *fields):
         outcome.column(column)
@@ -116,6 +119,8 @@ def _at_expiry(trades: Trades, outcome: Outcome) -> None:
 def _plain_theta(trades: Trades, outcome: Outcome) -> None:
     """Where theta needs only one more price, it skips the planning of stencils."""
     plain = (outcome.of_engines(lambda engine: engine.bumps.plain_theta) > 0) & (trades.get("expiry") > 0)
+    if not (plain := plain & np.isnan(outcome.extra["theta"])).any():
+        return
     rows = slice(None) if plain.all() else np.flatnonzero(plain)
     part = trades.take(rows)
     day = np.minimum(part.floats("expiry"), DAY)
@@ -154,7 +159,7 @@ def _complete(trades: Trades, outcome: Outcome, rows: Ints, fields: dict[str, st
         base.extra = {column: values[some] for column, values in outcome.extra.items()}
         if finer is not None:
             part = part.replace({"tolerance": finer})
-            again = revalue(part, Run(derivatives=True))
+            again = revalue(part, Run(derivatives=True, sensitivities=tuple(fields.items())))
             base = replace(again, diagnostics=[], extra=base.extra | again.extra)
         _by_differences(part, base, fields, run.weighted(some.size))
         for column, values in base.extra.items():

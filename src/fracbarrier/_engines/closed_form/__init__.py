@@ -17,4 +17,5 @@ ENGINE = Engine(
     tolerance=1e-6,  # it works to rounding error, and warns only where extreme inputs make that this large
     cost=2.0,
     bumps=Bumps(spot=4e-3, other=3e-5, plain_theta=True),
+    by_images=True,
 )

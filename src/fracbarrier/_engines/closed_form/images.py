@@ -4,7 +4,7 @@ import numpy as np
 
 from fracbarrier._contracts.terms import Terms
 from fracbarrier._engines.closed_form.moments import LEAST_VARIANCE, Moments, Valuation
-from fracbarrier._engines.closed_form.single_barrier import TILE, SingleBarriers, price_single_barriers
+from fracbarrier._engines.closed_form.single_barrier import SingleBarriers, price_single_barriers
 from fracbarrier._engines.parity import Survival
 from fracbarrier._numerics.records import table
 from fracbarrier._numerics.threads import map_blocks
@@ -25,19 +25,20 @@ def _single(terms: Terms, moments: Moments, derivatives: bool) -> Valuation:
     down, up = terms.lower > 0, terms.upper < np.inf
     columns = vars(terms) | vars(moments)
     columns |= {
-        "barrier": np.where(up, terms.upper, terms.lower),
+        "spot": moments.start,
+        "paid": terms.cash,
+        "level": np.where(up, terms.upper, terms.lower),
         "side": down.view(np.int8) - up.view(np.int8),
     }
     trades = SingleBarriers._make(
         np.require(columns[name], float, ["C", "W"]) for name in SingleBarriers._fields
     )
     out = Valuation.zeros(down.size, derivatives)
-
-    def work(rows: slice) -> None:
-        tile = np.zeros(1, TILE)
-        price_single_barriers(trades, rows.start, rows.stop, tile, tile.view(np.float64), out)
-
-    map_blocks(work, down.size, 8192)
+    map_blocks(
+        lambda rows: price_single_barriers(trades, rows.start, rows.stop, out, derivatives or None),
+        down.size,
+        8192,
+    )
     return out
 
 

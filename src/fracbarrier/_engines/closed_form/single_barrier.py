@@ -10,37 +10,53 @@ Rubinstein, "Breaking down the barriers"). Each U is Black's formula at two leve
 here so that its eight normal tails vectorise together and share their Gaussian factors. Every term is such a
 factor times a Mills ratio, so nothing overflows at tiny variance and tails keep their relative accuracy.
 
-Trades pass through a tile of `WIDTH`, one row a quantity, that stays in the first-level cache.
+Trades pass through a tile, which stays in the first-level cache.
 """
 
 import math
 from collections import namedtuple
 from typing import Any
 
+import numpy as np
+
 from fracbarrier._engines.closed_form.first_passage import Hit, imaginary_hit, real_hit, root_squared
 from fracbarrier._engines.closed_form.moments import LEAST_VARIANCE, Valuation
 from fracbarrier._numerics.compiler import inline, kernel, lean
-from fracbarrier._numerics.elementary import EPS, ROOT_TWO_PI, exp, larger, log, mills, select, smaller
-from fracbarrier._numerics.records import record
-from fracbarrier._numerics.types import Floats
+from fracbarrier._numerics.elementary import (
+    EPS,
+    ROOT_TWO_PI,
+    exp,
+    larger,
+    log,
+    mills,
+    select,
+    smaller,
+    to_bits,
+)
+from fracbarrier._numerics.tiles import WIDTH, lane, tile_of
+from fracbarrier._problem.plain import ROWS
 
-WIDTH = 128
 SingleBarriers = namedtuple(
     "SingleBarriers",
-    "start strike barrier side sign asset cash knock_in hit_rebate end_rebate carry variance integrated_rate",
+    "spot strike level side sign asset paid knock_in hit_rebate end_rebate carry variance integrated_rate",
 )
-"""Columns of floats, named as in `Terms` and `Moments`. `side` is 1 for a barrier below, -1 above, or 0."""
+"""Columns of floats, named as the rows of a plain trade's tile."""
 
-TILE_ROWS = {
-    " ".join(SingleBarriers._fields + Valuation._fields[:7]) + " log_barrier log_strike per_s": WIDTH,
-    "cash_tail asset_tail image_cash_tail image_asset_tail gaussian growth image_factor": (2, WIDTH),
-}
-"""The inputs and outputs, the mirrored logs of the two levels, 1 / deviation, and then pairs of rows.
+_OUTPUTS = Valuation._fields[:7]
+_AT_A_LEVEL = "cash_tail", "asset_tail", "image_cash_tail", "image_asset_tail"
+TILE = tile_of(
+    *ROWS,
+    *_OUTPUTS,
+    *("log_barrier", "log_strike", "per_s"),
+    *(name + level for level in ("", "_b") for name in _AT_A_LEVEL),
+    *("gaussian", "bond", "asset_growth", "gaussian_b", "nearer", "weight_of_image"),
+)
+"""After the outputs come the mirrored logs of the two levels, 1 / deviation, the tails, and the exponentials.
 
-The tails and the Gaussian factor are taken at the strike and at the barrier. The growth is that of cash and
-of the asset. The image's factors are on the Gaussian at the strike, and on its whole mass.
+The tails and the Gaussian factor are taken at the strike, and with `_b` at the barrier. The image's factors
+are `nearer` on the Gaussian at the strike, and a weight on its whole mass.
 """
-TILE = record(arrays=TILE_ROWS)
+_INPUT_ROWS = tuple(map(TILE.names.index, SingleBarriers._fields))
 
 # The bound on rounding, in units of EPS. These are allowances, which the tests hold against mpmath.
 _PER_TERM = 8.0  # of its size: an exponential, a Mills ratio and their products, at two units each at most
@@ -53,103 +69,92 @@ _FAR = 1e30  # the log of a level that does not exist
 
 @inline
 def _step(z: float) -> float:
-    return select(z > 0.0, 0.0, 1.0)
+    """1 where z is negative, by its sign bit. The Mills ratio takes that sign, so the two agree at 0."""
+    return select(to_bits(z) < 0, 1.0, 0.0)
 
 
 @inline
-def _geometry(tile: Any, i: int) -> tuple[float, float, float, float]:
+def _geometry(t: Any) -> tuple[float, float, float, float]:
     """Mirrors an upper barrier to a lower one: the side, the barrier's log, the variance and the drift."""
-    side, variance = select(tile.side[i] < 0.0, -1.0, 1.0), larger(tile.variance[i], LEAST_VARIANCE)
-    return side, tile.log_barrier[i], variance, side * (tile.carry[i] - 0.5 * variance)
+    side, variance = select(t.side < 0.0, -1.0, 1.0), larger(t.variance, LEAST_VARIANCE)
+    return side, t.log_barrier, variance, side * (t.carry - 0.5 * variance)
 
 
 @inline
-def _scores(tile: Any, i: int) -> tuple[float, float, float, float, float]:
+def _scores(t: Any) -> tuple[float, float, float, float, float]:
     """The strike and the barrier in deviations, from the start and from its image; and the asset's tilt."""
-    side, b, variance, drift = _geometry(tile, i)
-    k, per_s = tile.log_strike[i], tile.per_s[i]
-    own, image = (
-        ((k - drift) * per_s, (b - drift) * per_s),
-        ((k - 2.0 * b - drift) * per_s, (-b - drift) * per_s),
-    )
-    return own[0], own[1], image[0], image[1], side * variance * per_s
+    (side, b, variance, drift), k, per_s = _geometry(t), t.log_strike, t.per_s
+    z_k, z_b = (k - drift) * per_s, (b - drift) * per_s
+    return z_k, z_b, (k - 2.0 * b - drift) * per_s, (-b - drift) * per_s, side * variance * per_s
 
 
 @lean
 def _special_functions(tile: Any, count: int) -> None:
-    """Fill the scratch rows. Each function has a short loop, whose turns overlap in the processor."""
+    """Fill the scratch rows with arguments, and then take the functions of them row by row."""
+    barriers = at_barrier = 0  # the trades that have one, and those whose payoff does not vanish there
     for i in range(count):
-        tile.log_barrier[i], tile.log_strike[i] = (
-            tile.barrier[i] / tile.start[i],
-            tile.strike[i] / tile.start[i],
-        )
-        tile.per_s[i] = 1.0 / math.sqrt(larger(tile.variance[i], LEAST_VARIANCE))
-    at_barrier = 0  # trades whose payoff does not vanish there
+        t = lane(tile, i)
+        t.log_barrier, t.log_strike = t.level / t.spot, t.strike / t.spot
+        t.per_s = 1.0 / math.sqrt(larger(t.variance, LEAST_VARIANCE))
+    whole = count == WIDTH  # then several rows make one long loop, which keeps the processor's pipelines full
+    for row in range(1 if whole else 2):
+        for i in range(row * WIDTH, 2 * WIDTH if whole else row * WIDTH + count):
+            lane(tile, i).log_barrier = log(lane(tile, i).log_barrier)
     for i in range(count):
-        side, free = _geometry(tile, i)[0], tile.side[i] == 0.0
-        b = select(free, -2.0 * _FAR, side * log(tile.log_barrier[i]))
-        k = side * select(tile.strike[i] > 0.0, log(tile.log_strike[i]), -_FAR)
-        tile.log_barrier[i], tile.log_strike[i] = b, k
-        at_barrier += (not free) & (((side * tile.sign[i] > 0.0) != (k > b)) | (tile.end_rebate[i] != 0.0))
-    for i in range(count):
-        _, b, _, drift = _geometry(tile, i)
-        z_k, z_b, y_k, y_b, tilt = _scores(tile, i)
-        rate, per_variance = tile.integrated_rate[i], tile.per_s[i] ** 2
-        _put(tile.cash_tail, i, z_k, z_b)
-        _put(tile.asset_tail, i, z_k - tilt, z_b - tilt)
-        _put(tile.image_cash_tail, i, y_k, y_b)
-        _put(tile.image_asset_tail, i, y_k - tilt, y_b - tilt)
-        _put(tile.gaussian, i, -0.5 * z_k * z_k - rate, -0.5 * z_b * z_b - rate)
-        _put(tile.growth, i, -rate, tile.carry[i] - rate)
-        nearer, weight = 2.0 * b * (tile.log_strike[i] - b) * per_variance, 2.0 * b * drift * per_variance
-        _put(tile.image_factor, i, smaller(nearer, 0.0), smaller(weight, 400.0))
-    # Rows taken together share the loads of coefficients. The barrier's four are skipped if none has weight.
-    for k in range(2 if at_barrier else 1):
-        p, q, r, s = tile.cash_tail[k], tile.asset_tail[k], tile.image_cash_tail[k], tile.image_asset_tail[k]
-        for i in range(count):
-            p[i], q[i], r[i], s[i] = _tail(p[i]), _tail(q[i]), _tail(r[i]), _tail(s[i])
-    for k in range(2):
-        p, q, r = tile.gaussian[k], tile.growth[k], tile.image_factor[k]
-        for i in range(count):
-            p[i], q[i], r[i] = exp(p[i]), exp(q[i]), exp(r[i])
+        t = lane(tile, i)
+        side, live = _geometry(t)[0], t.side != 0.0
+        t.log_barrier = select(live, side * t.log_barrier, -2.0 * _FAR)
+        t.log_strike = side * select(t.strike > 0.0, t.log_strike, -_FAR)
+        (_, b, _, drift), (z_k, z_b, y_k, y_b, tilt) = _geometry(t), _scores(t)
+        rate, pull = t.integrated_rate, 2.0 * b * (t.per_s * t.per_s)
+        t.cash_tail, t.asset_tail, t.image_cash_tail, t.image_asset_tail = z_k, z_k - tilt, y_k, y_k - tilt
+        t.cash_tail_b, t.asset_tail_b = z_b, z_b - tilt
+        t.image_cash_tail_b, t.image_asset_tail_b = y_b, y_b - tilt
+        t.gaussian, t.bond, t.asset_growth = -0.5 * z_k * z_k - rate, -rate, t.carry - rate
+        t.gaussian_b, t.nearer = -0.5 * z_b * z_b - rate, smaller(pull * (t.log_strike - b), 0.0)
+        t.weight_of_image = smaller(pull * drift, 400.0)
+        barriers += live
+        at_barrier += live & (((side * t.sign > 0.0) != (t.log_strike > b)) | (t.end_rebate != 0.0))
+    # With g the Gaussian factor, the normal mass above z is _step(z) + g times its signed Mills ratio.
+    # Rows that have no weight in any trade are skipped.
+    rows = 8 if at_barrier else 4 if barriers else 2
+    for row in range(1 if whole else rows):
+        for i in range(row * WIDTH, rows * WIDTH if whole else row * WIDTH + count):
+            z = lane(tile, i).cash_tail
+            lane(tile, i).cash_tail = math.copysign(mills(z), z)
+    rows = 6 if barriers else 3
+    for row in range(1 if whole else rows):
+        for i in range(row * WIDTH, rows * WIDTH if whole else row * WIDTH + count):
+            lane(tile, i).gaussian = exp(lane(tile, i).gaussian)
+    for i in range(0 if barriers else count):
+        t = lane(tile, i)
+        t.gaussian_b = t.nearer = t.weight_of_image = 0.0
 
 
 @inline
-def _tail(z: float) -> float:
-    """With g the Gaussian factor, the normal mass above z is _step(z) + g _tail(z)."""
-    ratio = mills(z)
-    return select(z > 0.0, ratio, -ratio)
-
-
-@inline
-def _put(pair: Floats, i: int, first: float, second: float) -> None:
-    pair[0, i], pair[1, i] = first, second
-
-
-@inline
-def _payoff(tile: Any, i: int, derivatives: bool) -> None:
+def _payoff(t: Any, derivatives: Any) -> None:
     """What is paid at expiry. The masses above the strike k and the barrier b have weights of 0 or ±1."""
-    side, b, _, drift = _geometry(tile, i)
-    start, strike, barrier = tile.start[i], tile.strike[i], tile.barrier[i]
-    asset, cash, knock_in, rebate = tile.asset[i], tile.cash[i], tile.knock_in[i], tile.end_rebate[i]
-    direction, inside = side * tile.sign[i], tile.log_strike[i] > b
+    side, b, _, drift = _geometry(t)
+    start, strike, barrier = t.spot, t.strike, t.level
+    asset, cash, knock_in, rebate = t.asset, t.paid, t.knock_in, t.end_rebate
+    direction, inside = side * t.sign, t.log_strike > b
     flip = 1.0 - 2.0 * knock_in  # in-out parity, fused here so that the vanilla shares the tails
     at_k = select(inside, direction * flip, 0.0)
     at_b = select((direction > 0.0) != inside, flip, 0.0)
     plain_k, whole = at_k + knock_in * direction, select(direction < 0.0, knock_in, 0.0)
     cash_b = at_b * cash - flip * rebate
 
-    per_s, rate = tile.per_s[i], tile.integrated_rate[i]
+    per_s, rate = t.per_s, t.integrated_rate
     per_variance = per_s * per_s
-    z_k, z_b, y_k, y_b, tilt = _scores(tile, i)
+    z_k, z_b, y_k, y_b, tilt = _scores(t)
     tails_k, tails_b = (
-        (tile.cash_tail[0, i], tile.asset_tail[0, i]),
-        (tile.cash_tail[1, i], tile.asset_tail[1, i]),
+        (t.cash_tail, t.asset_tail),
+        (t.cash_tail_b, t.asset_tail_b),
     )
-    image_tails_k = tile.image_cash_tail[0, i], tile.image_asset_tail[0, i]
-    image_tails_b = tile.image_cash_tail[1, i], tile.image_asset_tail[1, i]
-    g_k, g_b, bond, growth = tile.gaussian[0, i], tile.gaussian[1, i], tile.growth[0, i], tile.growth[1, i]
-    nearer, weight = tile.image_factor[0, i], tile.image_factor[1, i]
+    image_tails_k = t.image_cash_tail, t.image_asset_tail
+    image_tails_b = t.image_cash_tail_b, t.image_asset_tail_b
+    g_k, g_b, bond, growth = t.gaussian, t.gaussian_b, t.bond, t.asset_growth
+    nearer, weight = t.nearer, t.weight_of_image
     h_k, forward = g_k * nearer, asset * start * growth
 
     # Parts that pay the asset, and cash, on the paths themselves and on their images.
@@ -169,7 +174,7 @@ def _payoff(tile: Any, i: int, derivatives: bool) -> None:
     image_cashes += at_k * cash * h_k * image_tails_k[0] + cash_b * g_b * image_tails_b[0]
     image = image_assets + image_cashes
     value = (assets + cashes) + (asset_tails + cash_tails) - image
-    tile.value[i] = value
+    t.value = value
 
     # Rounding moves each term in proportion, and each level by about EPS, where the payoff may jump.
     paid_k, paid_b = asset * strike + cash, at_b * asset * barrier + cash_b
@@ -181,8 +186,8 @@ def _payoff(tile: Any, i: int, derivatives: bool) -> None:
     far = smaller(larger(smaller(z_k * z_k, z_b * z_b), _PER_TERM), _MOST_SCORE_SQUARED)
     rounding = _PER_TERM * reach * sizes + (far + _PER_TERM * reach) * edges
     rounding += _PER_LEVEL * reach * per_s * jumps
-    tile.error[i] = EPS * rounding + _UNDERFLOW
-    if derivatives:
+    t.error = EPS * rounding + _UNDERFLOW
+    if derivatives is not None:
         density = side * per_s / ROOT_TWO_PI
         own = assets + asset_tails + density * (plain_k * paid_k * g_k + paid_b * g_b)
         other = image_assets + density * (at_k * paid_k * h_k + paid_b * g_b)
@@ -194,76 +199,74 @@ def _payoff(tile: Any, i: int, derivatives: bool) -> None:
         other_bend = density * (
             at_k * h_k * (paid_k * y_k * turn - cash) + g_b * (paid_b * y_b * turn - cash_b)
         )
-        power = 1.0 - 2.0 * tile.carry[i] * per_variance
+        power = 1.0 - 2.0 * t.carry * per_variance
         gap = -2.0 * side * b * per_variance * image
-        tile.dv_dx[i] = own - power * image + other
-        tile.d2v_dx2[i] = own + own_bend - power * (power * image - 2.0 * other) - other - other_bend
-        tile.dv_dcarry[i] = own - other + gap
-        tile.dv_dvariance[i] = 0.5 * (own_bend - other_bend) - gap * tile.carry[i] * per_variance
-        tile.dv_dintegrated_rate[i] = -value
+        t.dv_dx = own - power * image + other
+        t.d2v_dx2 = own + own_bend - power * (power * image - 2.0 * other) - other - other_bend
+        t.dv_dcarry = own - other + gap
+        t.dv_dvariance = 0.5 * (own_bend - other_bend) - gap * t.carry * per_variance
+        t.dv_dintegrated_rate = -value
 
 
 @inline
-def _add_hit(tile: Any, i: int, rebate: float, hit: Hit) -> None:
-    side, b, variance, drift = _geometry(tile, i)
+def _add_hit(t: Any, rebate: float, hit: Hit) -> None:
+    side, b, variance, drift = _geometry(t)
     # Scaling b and the drift by c, and the variance by c², changes nothing.
     by_variance = -0.5 * (b * hit.dh_db + drift * hit.dh_ddrift) / variance - 0.5 * side * hit.dh_ddrift
     rounding = 2.0 * _PER_TERM * hit.value + _PER_LEVEL * (1.0 - b) * abs(hit.dh_db)
-    rounding += _PER_LEVEL * abs(tile.integrated_rate[i] * hit.dh_drate)
+    rounding += _PER_LEVEL * abs(t.integrated_rate * hit.dh_drate)
     paid = rebate > 0.0
-    tile.value[i] += select(paid, rebate * hit.value, 0.0)
-    tile.error[i] += select(paid, rebate * EPS * rounding, 0.0)
-    tile.dv_dx[i] -= select(paid, rebate * side * hit.dh_db, 0.0)
-    tile.d2v_dx2[i] += select(paid, rebate * hit.d2h_db2, 0.0)
-    tile.dv_dcarry[i] += select(paid, rebate * side * hit.dh_ddrift, 0.0)
-    tile.dv_dvariance[i] += select(paid, rebate * by_variance, 0.0)
-    tile.dv_dintegrated_rate[i] += select(paid, rebate * hit.dh_drate, 0.0)
+    t.value += select(paid, rebate * hit.value, 0.0)
+    t.error += select(paid, rebate * EPS * rounding, 0.0)
+    t.dv_dx -= select(paid, rebate * side * hit.dh_db, 0.0)
+    t.d2v_dx2 += select(paid, rebate * hit.d2h_db2, 0.0)
+    t.dv_dcarry += select(paid, rebate * side * hit.dh_ddrift, 0.0)
+    t.dv_dvariance += select(paid, rebate * by_variance, 0.0)
+    t.dv_dintegrated_rate += select(paid, rebate * hit.dh_drate, 0.0)
 
 
 @lean
-def price_tile(tile: Any, count: int, derivatives: bool) -> None:
-    """Fill the outputs of the first `count` trades: their values and errors, and `derivatives` if set."""
-    rebates = 0
+def price_tile(tile: Any, count: int, derivatives: Any) -> None:
+    """Fill the values and errors of the first `count` trades, and their `derivatives` unless that is None.
+
+    Numba compiles the two cases apart, and each only when it is used.
+    """
     _special_functions(tile, count)
-    if derivatives:  # each branch knows the flag, so its loop has no test inside and vectorises
-        for i in range(count):
-            _payoff(tile, i, derivatives)
-    else:
-        for i in range(count):
-            _payoff(tile, i, derivatives)
     for i in range(count):
-        rebates += tile.hit_rebate[i] > 0.0
-    if rebates == 0:
-        return
-    imaginary = 0
+        _payoff(lane(tile, i), derivatives)
+    _add_hits(tile, count)
+
+
+@lean
+def _add_hits(tile: Any, count: int) -> None:
+    rebates = imaginary = 0
     for i in range(count):
-        _, b, variance, drift = _geometry(tile, i)
-        rate = tile.integrated_rate[i]
+        rebates += lane(tile, i).hit_rebate > 0.0
+    for i in range(count if rebates else 0):
+        t = lane(tile, i)
+        (_, b, variance, drift), rate = _geometry(t), t.integrated_rate
         real = root_squared(drift, variance, rate) >= 0.0
         imaginary += not real
-        _add_hit(tile, i, select(real, tile.hit_rebate[i], 0.0), real_hit(b, drift, variance, rate, 0.0))
+        _add_hit(t, select(real, t.hit_rebate, 0.0), real_hit(b, drift, variance, rate, 0.0))
     for i in range(count if imaginary else 0):
-        (_, b, variance, drift), rate = _geometry(tile, i), tile.integrated_rate[i]
+        t = lane(tile, i)
+        (_, b, variance, drift), rate = _geometry(t), t.integrated_rate
         if root_squared(drift, variance, rate) < 0.0:
-            _add_hit(tile, i, tile.hit_rebate[i], imaginary_hit(b, drift, variance, rate, 0.0))
+            _add_hit(t, t.hit_rebate, imaginary_hit(b, drift, variance, rate, 0.0))
 
 
 @kernel
-def price_single_barriers(
-    trades: Any, first: int, last: int, tiles: Any, rows: Floats, out: Valuation
-) -> None:
-    """Price the `SingleBarriers` from `first` to `last`, in one `TILE` whose floats are `rows`."""
-    tile, inputs, outputs = tiles[0], len(trades), 7 if out.dv_dx.size else 2
+def price_single_barriers(trades: Any, first: int, last: int, out: Valuation, derivatives: Any) -> None:
+    """Price the `SingleBarriers` from `first` to `last`."""
+    tiles = np.empty(1, TILE)
     for begin in range(first, last, WIDTH):
-        count = min(WIDTH, last - begin)
-        for k in range(inputs):  # the tile's first rows are named after these two records, in their order
-            copy(trades[k][begin:], rows[k * WIDTH :], count)
-        price_tile(tile, count, outputs > 2)
-        for k in range(outputs):
-            copy(rows[(inputs + k) * WIDTH :], out[k][begin:], count)
-
-
-@inline
-def copy(source: Floats, target: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
+        tile, count = tiles[0], min(WIDTH, last - begin)
+        for k in range(len(trades)):
+            column = trades[k][begin:]
+            for i in range(count):
+                lane(tile, _INPUT_ROWS[k] * WIDTH + i).spot = column[i]
+        price_tile(tile, count, derivatives)
+        for k in range(2 if derivatives is None else len(_OUTPUTS)):
+            column = out[k][begin:]
+            for i in range(count):
+                column[i] = lane(tile, k * WIDTH + i).value

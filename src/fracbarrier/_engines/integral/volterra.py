@@ -12,39 +12,49 @@ solutions from the same kernel values, and the three give the error.
 """
 
 import math
-from collections import namedtuple
 from typing import Any
 
 import numpy as np
 
 from fracbarrier._models.black import black
-from fracbarrier._numerics.compiler import inline, kernel, lean, reduction
-from fracbarrier._numerics.elementary import ROOT_TWO_PI, exp, larger, ndtr, select
+from fracbarrier._numerics.compiler import lean, unfixed
+from fracbarrier._numerics.elementary import ROOT_TWO_PI, exp, fma, larger, ndtr, select
 from fracbarrier._numerics.records import record
-from fracbarrier._numerics.types import Floats, Ints
+from fracbarrier._numerics.types import Floats
 
 NOWHERE = 1e30  # the log of a level that does not exist
 
-Nodes = namedtuple("Nodes", "variance shift variance_step shift_step integrated_rate")
+NODE_ROWS = 5
+VARIANCE, SHIFT, VARIANCE_STEP, SHIFT_STEP, INTEGRATED_RATE = range(NODE_ROWS)
 """The shift is v/2 - carry. It and the variance count from when the barrier goes live.
 
 Their steps are their rates times the node's weight.
 """
-TRADE = record(
+PASSAGE = record(
     "lower upper strike sign asset cash at_hit at_end "
-    "variance_before shift_before live_variance live_shift final_variance final_shift"
+    "variance_before live_variance live_shift final_variance final_shift "
+    "value error dv_dx d2v_dx2"
 )
-"""Levels are logs over the start, plus the shift before the barrier goes live.
+"""Levels are logs over the start. The barriers' have the shift added that comes before they go live.
 
 A hit gains `at_hit` then, and today's `at_end`; and the payoff, whose parts are worth `asset`, for a price at
-the strike, and `cash` today. Totals are `live` to the barrier's end, and `final` to expiry.
+the start, and `cash` today. Totals are `live` to the barrier's end, and `final` to expiry. The final shift
+alone counts from today. The last four are of the trade if it is never touched.
 """
-Sums = namedtuple("Sums", "value value_2 value_4 dv_dx dv_dx_2 d2v_dx2 d2v_dx2_2 unseen")
+SUM_ROWS = 8
+VALUE, VALUE_2, VALUE_4, DV_DX, DV_DX_2, D2V_DX2, D2V_DX2_2, UNSEEN = range(SUM_ROWS)
 """The worth of all hits, and its derivatives by the start's log, on all nodes or every second or fourth.
 
-Each is solved in a lane of its own. `unseen` bounds what the coarser lanes cannot show.
+Each is solved in a lane of its own. `UNSEEN` bounds what the coarser lanes cannot show.
 """
 STRIDES, ORDERS = (1, 2, 4, 1, 2, 1, 2), (0, 0, 0, 1, 1, 2, 2)  # of the lanes
+
+# For each barrier, by node: each lane's integral so far, which becomes its mass, and then these.
+WORK_ROWS = len(STRIDES) + 2
+_GAIN, _BEYOND = range(len(STRIDES), WORK_ROWS)
+RUN = 4  # nodes whose masses are passed on together, which makes the loops long enough to run at full speed
+KERNEL_ROWS = 5  # of `RUN` columns each: from either barrier to either, and then their exponents
+
 _END_GAP = 2e-13  # the nodes stop 1e-13 of a stretch from each of its two ends
 _FADED = 2.0  # a margin on the mass of a kernel that fades between two nodes; `make audit` checks it
 _BOTH_WAYS = 2.0  # a path that hits is as likely to end beyond the barrier as not, by reflection
@@ -57,46 +67,73 @@ _LAGS = np.arange(1.0, len(_ZETAS) + 1)
 _CORRECTIONS = np.linalg.solve(_LAGS ** (_LAGS[:, None] - 0.5), -np.array(_ZETAS))
 
 
-@inline
-def _flux(gap: float, variance: float, variance_step: float, shift_step: float) -> float:
-    per_s = 1.0 / math.sqrt(larger(variance, 1e-300))
-    z = gap * per_s
-    return (variance_step * per_s * z - shift_step) * (exp(-0.5 * z * z) * per_s) * (1.0 / ROOT_TWO_PI)
+@lean
+def _columns(nodes: Floats, first: int, size: int, gap: float, out: Floats, exponents: Floats) -> None:
+    """Ψ from each of `RUN` nodes to `size` nodes, from the `first` on. The later level is `gap` higher."""
+    variance, shift = nodes[VARIANCE, first:], nodes[SHIFT, first:]
+    variance_step, shift_step = nodes[VARIANCE_STEP, first:], nodes[SHIFT_STEP, first:]
+    for j in range(unfixed(RUN)):
+        then, level, at = variance[j], shift[j] - gap, np.uint64(j * size)
+        for i in range(np.uint64(size)):
+            passed, moved = variance[i] - then, shift[i] - level
+            per_variance = select(passed > 1e-13 * variance[i], 1.0 / larger(passed, 1e-300), 0.0)
+            slope = moved * per_variance
+            out[at + i] = (variance_step[i] * slope - shift_step[i]) * math.sqrt(
+                per_variance * (0.5 / math.pi)
+            )
+            exponents[at + i] = -0.5 * moved * slope
+    for i in range(RUN * size):
+        out[i] *= exp(exponents[i])
 
 
 @lean
-def _kernel_row(
-    variance: Floats, shift: Floats, at: int, gap: float, steps: tuple[float, float], row: Floats, count: int
-) -> None:
-    now, level = variance[at], shift[at] + gap
-    (variance_step, shift_step), least = steps, 1e-13 * now
-    for j in range(count):
-        passed = now - variance[j]
-        row[j] = select(passed > least, _flux(level - shift[j], passed, variance_step, shift_step), 0.0)
-
-
-@reduction
-def _dot(a: Floats, b: Floats, count: int) -> float:
-    total = 0.0
-    for j in range(count):
-        total += a[j] * b[j]
-    return total
+def _pass_on(low: int, high: int, lanes: int, first: int, size: int, columns: Floats, work: Floats) -> None:
+    """Turn the integrals at `RUN` nodes into masses, in turn, and pass those on to all the later nodes."""
+    one, length, start = np.uint64(1), np.uint64(size), np.uint64(first)
+    for lane in range(lanes):
+        stride = np.uint64(STRIDES[lane])
+        for j in range(np.uint64(RUN)):
+            for hit in range(low, high):
+                own = np.uint64(hit * WORK_ROWS + lane)
+                mass = 0.0 if j & (stride - one) else (2 * hit - 1) * STRIDES[lane] * work[own, start + j]
+                work[own, start + j] = mass
+                for k in range(low, high if mass != 0.0 else low):
+                    other, row = np.uint64(k * WORK_ROWS + lane), np.uint64(2 * hit + k)
+                    for i in range(j + one, np.uint64(RUN)):
+                        work[other, start + i] -= mass * columns[row, j * length + i]
+                    at = np.uint64(j)
+                    for lag in range(len(_ZETAS) if k == hit else 0):
+                        at += stride
+                        if at < length:
+                            work[own, start + at] -= _CORRECTIONS[lag] * mass * columns[row, j * length + at]
+        for hit in range(low, high):
+            masses = work[hit * WORK_ROWS + lane, first:]
+            a, b, c, d = -masses[0], -masses[1], -masses[2], -masses[3]
+            for k in range(low, high):
+                integral, psi = work[k * WORK_ROWS + lane, first:], columns[2 * hit + k]
+                for i in range(np.uint64(RUN), length):
+                    later = fma(c, psi[i + length + length], d * psi[i + length + length + length])
+                    integral[i] = fma(a, psi[i], fma(b, psi[i + length], integral[i] + later))
 
 
 @lean
-def _sources(trade: Any, nodes: Nodes, first: int, count: int, level: float, out: Floats) -> None:
-    """The first term of the equation at each node, and its two derivatives by the start's log."""
-    variance, shift = nodes.variance[first:], nodes.shift[first:]
-    variance_step, shift_step = nodes.variance_step[first:], nodes.shift_step[first:]
-    value, dv_dx, d2v_dx2 = out[0], out[1], out[2]
-    lower, upper, before = trade.lower, trade.upper, trade.variance_before
+def _sources(passage: Any, nodes: Floats, count: int, level: float, lanes: int, out: Floats) -> None:
+    """The first term of the equation at each node, or its derivative by the start's log, in each lane."""
+    variance, shift, variance_step, shift_step = (
+        nodes[VARIANCE],
+        nodes[SHIFT],
+        nodes[VARIANCE_STEP],
+        nodes[SHIFT_STEP],
+    )
+    value, dv_dx, d2v_dx2 = out[VALUE], out[DV_DX], out[D2V_DX2]
+    lower, upper, before = passage.lower, passage.upper, passage.variance_before
     for i in range(count):
         per_s = 1.0 / math.sqrt(larger(before + variance[i], 1e-100))
         z, pull = (level + shift[i]) * per_s, variance_step[i] * per_s
         density = exp(-0.5 * z * z) * per_s * (1.0 / ROOT_TWO_PI)
-        value[i] = (pull * z - shift_step[i]) * density
-        dv_dx[i] = (value[i] * z - pull * density) * per_s
-        d2v_dx2[i] = (value[i] * (z * z - 1.0) - 2.0 * z * pull * density) * per_s * per_s
+        own = (pull * z - shift_step[i]) * density
+        value[i], dv_dx[i] = own, (own * z - pull * density) * per_s
+        d2v_dx2[i] = (own * (z * z - 1.0) - 2.0 * z * pull * density) * per_s * per_s
     for i in range(count if before > 0.0 else 0):  # only the paths between the barriers when they go live
         since = larger(variance[i], 1e-200)
         total, c = before + since, level + shift[i]
@@ -105,76 +142,82 @@ def _sources(trade: Any, nodes: Nodes, first: int, count: int, level: float, out
         gaussian = exp(-0.5 * c * c / total) / (2.0 * math.pi * math.sqrt(total))
         edges = (exp(-0.5 * a * a) - exp(-0.5 * b * b)) * gaussian
         value[i] = value[i] * (ndtr(b) - ndtr(a)) - variance_step[i] * s / since * edges
+    for lane in range(1, lanes):
+        for i in range(count if STRIDES[lane] > 1 else 0):
+            out[lane, i] = out[lane - 1, i]
 
 
 @lean
-def _gains(trade: Any, nodes: Nodes, first: int, count: int, level: float, side: float, out: Floats) -> None:
+def _gains(passage: Any, nodes: Floats, count: int, level: float, side: float, out: Floats) -> None:
     """What a hit at each node gains, and its chance of being beyond a barrier when they stop being live."""
-    variance, shift, rate = nodes.variance[first:], nodes.shift[first:], nodes.integrated_rate[first:]
-    gain, beyond = out[0], out[1]
-    sign, asset, cash, at_hit, at_end = trade.sign, trade.asset, trade.cash, trade.at_hit, trade.at_end
-    moneyness, width = level - trade.strike - trade.final_shift, trade.upper - trade.lower
-    final, live, live_shift = trade.final_variance, trade.live_variance, trade.live_shift
+    variance, shift, rate, gain, beyond = (
+        nodes[VARIANCE],
+        nodes[SHIFT],
+        nodes[INTEGRATED_RATE],
+        out[_GAIN],
+        out[_BEYOND],
+    )
+    sign, asset, cash, at_hit, at_end = (
+        passage.sign,
+        passage.asset,
+        passage.cash,
+        passage.at_hit,
+        passage.at_end,
+    )
+    mean, strike, width = level - passage.final_shift, passage.strike, passage.upper - passage.lower
+    final, live, live_shift = passage.final_variance, passage.live_variance, passage.live_shift
     for i in range(count):
-        left, mean = larger(final - variance[i], 1e-100), moneyness + shift[i]
-        paid = black(asset, cash, sign, 0.0, mean, left)
-        gain[i] = paid + at_end + at_hit * exp(-rate[i])
-        per_s, outward = 1.0 / math.sqrt(larger(live - variance[i], 1e-100)), side * (shift[i] - live_shift)
-        beyond[i] = ndtr(outward * per_s) + ndtr(-(outward + width) * per_s)
-
-
-@kernel
-def march(trades: Any, nodes: Nodes, starts: Ints, lanes: int, out: Sums) -> None:
-    """Solve the first lanes of `Sums` for each trade, whose nodes lie between two `starts`."""
-    most = 8
-    for trade_at in range(trades.size):
-        most = max(most, starts[trade_at + 1] - starts[trade_at])
-    masses, row = np.empty((2, len(STRIDES), most)), np.empty(most)
-    sources, gains = np.empty((2, 3, most)), np.empty((2, 2, most))
-    for trade_at in range(trades.size):
-        trade, first = trades[trade_at], starts[trade_at]
-        count = starts[trade_at + 1] - first
-        variance, shift = nodes.variance[first:], nodes.shift[first:]
-        levels = trade.lower, trade.upper
-        low, high = (0 if trade.lower > -0.5 * NOWHERE else 1), (2 if trade.upper < 0.5 * NOWHERE else 1)
-        for k in range(low, high):
-            _sources(trade, nodes, first, count, levels[k], sources[k])
-            _gains(trade, nodes, first, count, levels[k], 2.0 * k - 1.0, gains[k])
-            for lane in range(lanes):
-                for i in range(count):
-                    masses[k, lane, i] = 0.0
-        unseen = 0.0
+        gain[i] = (
+            black(asset, cash, sign, strike, mean + shift[i], larger(final - variance[i], 1e-100)) + at_end
+        )
+    for i in range(count if at_hit != 0.0 else 0):
+        gain[i] += at_hit * exp(-rate[i])
+    for other in range(2 if width < 0.5 * NOWHERE else 1):
         for i in range(count):
-            padded, steps = (i + 7) & -8, (nodes.variance_step[first + i], nodes.shift_step[first + i])
+            outward = side * (shift[i] - live_shift)
+            z = select(other > 0, -(outward + width), outward) / math.sqrt(larger(live - variance[i], 1e-100))
+            beyond[i] = select(other > 0, beyond[i], 0.0) + ndtr(z)
+
+
+@lean
+def march(
+    passage: Any, nodes: Floats, count: int, lanes: int, columns: Floats, work: Floats, sums: Floats
+) -> None:
+    """Solve the first `lanes` on so many nodes. `columns` and `work` are work space."""
+    levels, variance, shift = (passage.lower, passage.upper), nodes[VARIANCE], nodes[SHIFT]
+    low, high = (0 if passage.lower > -0.5 * NOWHERE else 1), (2 if passage.upper < 0.5 * NOWHERE else 1)
+    for k in range(low, high):
+        _sources(passage, nodes, count, levels[k], lanes, work[k * WORK_ROWS :])
+        _gains(passage, nodes, count, levels[k], 2.0 * k - 1.0, work[k * WORK_ROWS :])
+    for first in range(0, count, RUN):
+        for hit in range(low, high):
             for k in range(low, high):
-                for other in range(low, high):
-                    _kernel_row(variance, shift, i, levels[k] - levels[other], steps, row, padded)
-                    for lane in range(lanes):
-                        stride = STRIDES[lane]
-                        if i & (stride - 1):
-                            continue
-                        total = _dot(row, masses[other, lane], padded)
-                        if other == k:
-                            for lag in range(min(len(_ZETAS), i >> (stride >> 1))):
-                                j = i - stride * (lag + 1)
-                                total += _CORRECTIONS[lag] * row[j] * masses[k, lane, j]
-                            total -= sources[k, ORDERS[lane], i]
-                        masses[k, lane, i] -= (2 * k - 1) * stride * total
-                if i:  # where the drift outruns the noise, the kernel fades between two nodes, unseen
-                    passed, moved = variance[i] - variance[i - 1], shift[i] - shift[i - 1]
-                    if moved * moved > 2.0 * passed > 1e-13 * variance[i]:
-                        bend = steps[0] * moved - steps[1] * passed
-                        unseen += _FADED * abs(masses[k, 0, i] * bend / moved**3)
-        beyond = crossed = largest = size = 0.0
-        for k in range(low, high):
-            for lane in range(lanes):
-                out[lane][trade_at] += _dot(gains[k, 0], masses[k, lane], count)
-            crossed += _dot(gains[k, 1], masses[k, 0], count)
-            outside = (1 - 2 * k) * (levels[k] + trade.live_shift)
-            beyond += ndtr(outside / math.sqrt(trade.live_variance + 1e-300))
-            for i in range(count):
-                largest = larger(largest, abs(gains[k, 0, i]))
-                size += abs(gains[k, 0, i] * masses[k, 0, i])
-        # By Fortet's identity, the hits must account for the chance of ending beyond a barrier.
-        missed = select(trade.variance_before > 0.0, 0.0, abs(beyond - crossed))
-        out.unseen[trade_at] = (_BOTH_WAYS * missed + unseen) * largest + _END_GAP * size
+                _columns(
+                    nodes, first, count - first, levels[k] - levels[hit], columns[2 * hit + k], columns[-1]
+                )
+        _pass_on(low, high, lanes, first, count - first, columns, work)
+    for lane in range(SUM_ROWS):
+        sums[lane] = 0.0
+    beyond = crossed = largest = size = unseen = 0.0
+    for k in range(low, high):
+        gain, masses = work[k * WORK_ROWS + _GAIN], work[k * WORK_ROWS + VALUE]
+        for lane in range(lanes):
+            total = 0.0
+            for i in range(0, count, STRIDES[lane]):
+                total += gain[np.uint64(i)] * work[k * WORK_ROWS + lane, np.uint64(i)]
+            sums[lane] += total
+        outside = (1 - 2 * k) * (levels[k] + passage.live_shift)
+        beyond += ndtr(outside / math.sqrt(passage.live_variance + 1e-300))
+        for i in range(count):
+            crossed += work[k * WORK_ROWS + _BEYOND, i] * masses[i]
+            largest, size = larger(largest, abs(gain[i])), size + abs(gain[i] * masses[i])
+        for i in range(
+            count - 1
+        ):  # where the drift outruns the noise, the kernel fades between two nodes, unseen
+            passed, moved = variance[i + 1] - variance[i], shift[i + 1] - shift[i]
+            if moved * moved > 2.0 * passed > 1e-13 * variance[i + 1]:
+                bend = nodes[VARIANCE_STEP, i + 1] * moved - nodes[SHIFT_STEP, i + 1] * passed
+                unseen += _FADED * abs(masses[i + 1] * bend / (moved * moved * moved))
+    # By Fortet's identity, the hits must account for the chance of ending beyond a barrier.
+    missed = select(passage.variance_before > 0.0, 0.0, abs(beyond - crossed))
+    sums[UNSEEN] = (_BOTH_WAYS * missed + unseen) * largest + _END_GAP * size

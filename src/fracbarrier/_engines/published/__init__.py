@@ -32,4 +32,5 @@ ENGINE = Engine(
     cost_per_fixing=50.0,
     bumps=Bumps(spot=1e-2, other=2e-4),
     exact=False,
+    by_images=True,
 )

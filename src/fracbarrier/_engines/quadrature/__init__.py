@@ -1,7 +1,8 @@
 """The `quadrature` engine: discrete monitoring, by backward induction from one fixing to the one before.
 
 `stages` lays out the fixings, `lattice` the nodes on each, and `mixture` the law of a step. `convolution`
-takes one step, `backward_induction` all of them, and `solve` refines to the tolerance.
+takes one step, `backward_induction` all of them, and `solve` refines to the tolerance. `adjoint`
+gives the derivatives by the market and the clock.
 """
 
 from fracbarrier._engines.base import Bumps, Engine
@@ -23,5 +24,6 @@ ENGINE = Engine(
     cost=100.0,
     cost_per_fixing=5.0,
     bumps=Bumps(spot=2e-2, other=5e-4, relative_error=2e-7),
+    adjoint=True,
     without_barrier="closed-form",
 )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fracbarrier._engines.quadrature.edges import MOST_REACH, WIDEST, edge_step
 from fracbarrier._engines.quadrature.tables import COMPONENT
 from fracbarrier._numerics.compiler import inline, lean, routine, unfixed
 from fracbarrier._numerics.elementary import ROOT_TWO_PI, bisect, exp, fma
@@ -19,7 +20,7 @@ Grid = namedtuple("Grid", "x size start stop step")
 
 _WIDE = 12.0  # a normal wider than this many spacings goes by way of a coarser lattice
 _TAPS = 8  # of a filter, applied in one pass
-_RUN = 32  # loops are padded to a multiple of this, so that no part of them runs unvectorised
+_RUN = 16  # loops are padded to a multiple of this, so that no part of them runs unvectorised
 _BATCH = 2048  # exponentials at a time
 
 
@@ -31,7 +32,7 @@ def _padded(count: int) -> int:
 @routine
 def scratch_for(nodes: int) -> Floats:
     """The work space of `step_back` between grids of at most so many nodes."""
-    return np.zeros(7 * nodes + 2 * _BATCH + 16 * _RUN)
+    return np.zeros(7 * nodes + 2 * _BATCH + 32 * _RUN)
 
 
 @lean
@@ -118,7 +119,7 @@ def _lattices(
         size = min(math.floor((parts[n].high - offset) / step), most) - a + 1
         nearest, variance, part = offset - parts[n].mean, parts[n].variance, taps[a - least :]
         for i in range(size):
-            sums[i] = nearest + step * (a + i)
+            sums[i] = nearest + step * np.int32(a + i)
         _bell(sums, max(size, 0), parts[n].weight / (ROOT_TWO_PI * math.sqrt(variance)), -0.5 / variance)
         for i in range(size):
             part[i] += sums[i]
@@ -162,6 +163,29 @@ def _coarsely(
     _pairs(later.x, x, (zero, later.size, zero, a), blur, zero, masses, on_x, work)
     _lattices(Grid(x, a, zero, a, step), Grid(y, b, zero, b, step), parts, count, on_x, on_y, work)
     _pairs(y, earlier.x, (zero, b, zero, earlier.size), blur, zero, on_y, out, work)
+
+
+@lean
+def plain_step(later: Grid, earlier: Grid, parts: Any, masses: Floats, out: Floats, work: Floats) -> bool:
+    """As `step_back` for one normal and one lane, if `edge_step` applies, which it returns."""
+    if later.size == 0 or earlier.size == 0 or later.step != earlier.step:
+        return False
+    part = parts[0]
+    step, y, x, deviation = later.step, later.x, earlier.x, math.sqrt(part.variance)
+    below, above = later.start > 0, later.stop < later.size
+    reach = int(max(part.high, -part.low) / step) + 1
+    alike = below == (earlier.start > 0) and above == (earlier.stop < earlier.size)
+    fits = reach <= min(later.stop - later.start, earlier.stop - earlier.start, MOST_REACH)
+    still = (not below or y[0] == x[0]) and (not above or y[later.size - 1] == x[earlier.size - 1])
+    if not (alike and fits and still and abs(part.mean) < deviation < WIDEST * step):
+        return False
+    rate, scale, mean = -0.5 / part.variance, part.weight / (ROOT_TWO_PI * deviation), part.mean
+    for side in range(0 if below else 1, 2 if above else 1):
+        ahead, inward = ((later.size - 1, later.stop - 1), -step) if side else ((0, later.start), step)
+        behind = (earlier.size - 1, earlier.stop - 1) if side else (0, earlier.start)
+        edge_step(rate, scale, inward, mean, reach, ahead, behind, masses[0], out[0], work)
+    _lattices(later, earlier, parts, unfixed(1), masses, out, work)
+    return True
 
 
 @routine

@@ -39,7 +39,7 @@ def edge_rule(nodes: int, gap: int) -> tuple[Floats, Floats]:
     return points, float(mass) * vectors[0] ** 2
 
 
-_POINTS, _WEIGHTS = edge_rule(EDGE, GAP)
+POINTS, _WEIGHTS = edge_rule(EDGE, GAP)
 
 
 @lean
@@ -70,11 +70,11 @@ def lay(
     start = EDGE if low > -np.inf else 0
     stop = start + max(last - first + 1, 0)
     for i in range(start):
-        x[i], weights[i] = low + step * _POINTS[i], step * _WEIGHTS[i]
+        x[i], weights[i] = low + step * POINTS[i], step * _WEIGHTS[i]
     even, flat = x[start:], weights[start:]
     for i in range(stop - start):
-        even[i], flat[i] = anchor + step * (first + i), step
+        even[i], flat[i] = anchor + step * np.int32(first + i), step  # AVX2 converts only 32 bits
     count = stop + (EDGE if high < np.inf else 0)
     for i in range(count - stop):
-        x[count - 1 - i], weights[count - 1 - i] = high - step * _POINTS[i], step * _WEIGHTS[i]
+        x[count - 1 - i], weights[count - 1 - i] = high - step * POINTS[i], step * _WEIGHTS[i]
     return count, start, stop

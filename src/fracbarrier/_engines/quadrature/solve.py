@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._contracts.schedule import Event
 from fracbarrier._engines.base import Refinement, Request, Solution
-from fracbarrier._engines.closed_form.moments import Moments
+from fracbarrier._engines.closed_form.moments import Moments, Valuation
 from fracbarrier._engines.closed_form.solve import formula
 from fracbarrier._engines.parity import Survival, once_decided
 from fracbarrier._engines.quadrature.backward_induction import roll_back
-from fracbarrier._engines.quadrature.tables import RESULT, TOTALS, TRADE
+from fracbarrier._engines.quadrature.tables import RESULT, SLOPES, TOTALS, TRADE
 from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.records import table
 from fracbarrier._numerics.threads import map_blocks
@@ -19,8 +18,12 @@ from fracbarrier._problem.problem import Problem
 
 _DENSITY, _GROWTH = 1.12, 1.25  # nodes to a step's deviation at level 0, and the factor between levels
 _TOP_LEVEL, _TOP_WIDENED_LEVEL = 7, 3
+# A trade's work grows about as (dates + _SET_UP)^_WORK_POWER. A block has _WORK, which takes about 30 ms.
+_SET_UP, _WORK_POWER, _WORK = 8, 1.3, 5e4
+_SLOWER = 12.0  # with jumps or default
 _MOST_JUMPS = 1e5
 _NOWHERE = 1e4  # the log of a level that does not exist
+_MOST_ADJOINT_VARIANCE = 4.0  # beyond it, the density must reach as far as under the asset's measure
 _MOST_SPREAD = 20.0  # the variance of the log-price beyond which a call's asset leg is priced on its own
 
 # The error is the change from the level before, and these further terms.
@@ -29,6 +32,12 @@ _EDGE_ERROR, _EDGE_ORDER = 1e-7, 20
 
 The rule at a barrier has order 25. These two are empirical, and rounded to the safe side: `make audit` checks
 them.
+"""
+_MANY_DATES = 32
+"""From here on, a diffusion's error is that term alone, and the level before is not solved.
+
+Every step then has the same nodes to its deviation, so the error depends on the level and not on the trade.
+On 1,500 of the audit's trades with up to 2,000 dates, the largest error was a ninth of the term.
 """
 _WIDENED = 4.0  # such a step's error falls by _GROWTH a level at least, so 1 / 0.25 changes are left
 _TAILS_SHARE = 0.02  # of the tolerance, that the tails of the densities may take; it sets where they are cut
@@ -41,7 +50,7 @@ matters, of which there are about 10 (1 + √n).
 _PER_DATE = 4.0  # units of EPS that a step's weights, exponential, products and sum lose
 
 
-def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
+def _inputs(problem: Problem, times: Floats, dates: Ints) -> tuple[Any, Any, Floats]:
     """The kernel's `TRADE` and `TOTALS`, and a bound on the size of what is paid."""
     terms, jumps, start = problem.terms, problem.jumps, problem.start
     variance, cash = problem.clock.variance(times), np.zeros(times.shape)
@@ -49,8 +58,8 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
     survival, calls = Survival.of(terms, bond), terms.sign > 0
     if terms.hit_rebate.any():
         due = terms.hit_rebate[:, None] * np.exp(-problem.integrated_rate(times[:, 1:-1]))
-        cash[:, :-1] = np.diff(due, prepend=0.0, append=0.0)
-    cash[:, -1] = survival.rebate
+        cash[:, :-1] = np.diff(due * (np.arange(due.shape[1]) < dates[:, None] - 2), prepend=0.0, append=0.0)
+    cash[np.arange(problem.size), dates - 1] = survival.rebate
     mean = problem.carry_after_dividends(times) - 0.5 * variance + jumps.drift[:, None] * times
     expected = jumps.intensity[:, None] * times
     totals = table(TOTALS, times.shape, mean=mean, variance=variance, jumps=expected, cash=cash)
@@ -66,13 +75,15 @@ def _inputs(problem: Problem, times: Floats) -> tuple[Any, Any, Floats]:
         cash=survival.cash,
         jump_mean=jumps.log_mean,
         jump_variance=jumps.spread**2,
+        dates=dates,
         tilt=calls & (terms.asset != 0),
     )
     asset = np.where(calls, start * np.exp(problem.carry_after_dividends(problem.expiry)), terms.strike)
     return (
         trades,
         totals,
-        bond * (np.abs(terms.asset) * asset + np.abs(terms.cash)) + np.abs(cash).sum(axis=1),
+        bond * (np.abs(terms.asset) * asset + np.abs(terms.cash))
+        + np.abs(cash).cumsum(axis=1)[:, -1],  # in one order, however many the dates
     )
 
 
@@ -86,21 +97,23 @@ def _asset_leg(problem: Problem, trades: Any, totals: Any) -> tuple[Any, Any]:
     return trades, totals
 
 
-def _survivors(problem: Problem, times: Floats, trades: Any, totals: Any, levels: Ints) -> Any:
-    """What surviving adds, as rows of `RESULT`."""
+def _survivors(
+    problem: Problem, times: Floats, trades: Any, totals: Any, levels: Ints, slopes: Any = None
+) -> Any:
+    """What surviving adds, as rows of `RESULT`. Any `slopes` are filled in too."""
     jump, final = trades["jump_mean"] ** 2 + trades["jump_variance"], totals[:, -1]
     spread = final["variance"] + jump * final["jumps"] * (1.0 + problem.jumps.size)
     if (wild := np.flatnonzero(trades["tilt"] * spread > _MOST_SPREAD)).size:
         part = problem.take(wild)
         leg = _survivors(part, times[wild], *_asset_leg(part, trades[wild], totals[wild]), levels[wild])
         trades["asset"][wild] = trades["tilt"][wild] = 0.0
-        rest = _survivors(problem, times, trades, totals, levels)
+        rest = _survivors(problem, times, trades, totals, levels, slopes)
         rest["value"][wild] += leg["value"]
         rest["dv_dx"][wild] += leg["value"] + leg["dv_dx"]
         rest["d2v_dx2"][wild] += leg["value"] + 2.0 * leg["dv_dx"] + leg["d2v_dx2"]
         rest["widened"][wild] |= leg["widened"]
         return rest
-    work = times.shape[1] * np.where(problem.jumps.intensity > 0, 16.0, 1.0)
+    work = trades["dates"] * np.where(problem.jumps.intensity > 0, 16.0, 1.0)
     trades["density"] = _DENSITY * _GROWTH**levels
     trades["most_nodes"] = np.clip(2e8 / work, 2e4, 2e5) * _GROWTH ** (
         2.0 * np.minimum(levels, _TOP_WIDENED_LEVEL)
@@ -113,36 +126,72 @@ def _survivors(problem: Problem, times: Floats, trades: Any, totals: Any, levels
         out[risky] = with_default(part, times[risky], trades[risky], totals[risky], levels[risky])
         # Cash at the hit is paid in full, so it is all that is left for the one-factor kernel.
         trades["asset"][risky] = trades["cash"][risky] = totals["cash"][risky, -1] = 0.0
-    roll_back(trades, totals, out)
+    roll_back(trades, totals, out, slopes)
     return out
 
 
+def _by_field(
+    problem: Problem, moved: Problem, times: Floats, slopes: Any, known: Valuation, value: Floats
+) -> Floats:
+    """The change in value with a tiny change in the totals, by the chain rule. Surviving adds the `value`."""
+    variance = moved.clock.variance(times) - problem.clock.variance(times)
+    carry = moved.carry(times) - problem.carry(times)
+    rate = moved.integrated_rate(problem.expiry) - problem.integrated_rate(problem.expiry)
+    steps = slopes["by_mean"][:, 1:] * np.diff(carry - 0.5 * variance) + slopes["by_variance"][
+        :, 1:
+    ] * np.diff(variance)
+    steps[np.diff(times) == 0] = 0.0  # to a fixing at expiry, or beyond a trade's last date
+    change: Floats = steps.cumsum(axis=1)[:, -1] + (known.dv_dintegrated_rate - value) * rate
+    change += known.dv_dcarry * carry[:, -1] + known.dv_dvariance * variance[:, -1]
+    # The rate also moves cash paid at the hit, and a discounted barrier. Those are left to bumps.
+    change[(rate != 0) & ((problem.terms.hit_rebate > 0) | problem.in_forward_measure)] = np.nan
+    change[problem.clock.variance(problem.expiry) > _MOST_ADJOINT_VARIANCE] = np.nan
+    return change
+
+
 def _block(
-    problem: Problem, fixings: Floats, tolerance: Floats, frozen: Refinement | None, derivatives: bool
+    problem: Problem,
+    tolerance: Floats,
+    frozen: Refinement | None,
+    derivatives: bool,
+    raised: dict[str, Problem],
 ) -> Solution:
-    times = np.column_stack([0.0 * tolerance, fixings, problem.expiry])
+    fixings = problem.terms.schedule.fixings
+    times = np.column_stack(
+        [0.0 * tolerance, fixings.times(fixings.count.max(), problem.expiry), problem.expiry]
+    )
+    dates = fixings.count + 2
     known = formula(once_decided(problem, True), Moments.of(problem), derivatives)
-    trades, totals, size = _inputs(problem, times)
+    trades, totals, size = _inputs(problem, times, dates)
     relative = np.clip(tolerance / np.maximum(size, 1e-300), 1e-15, 1e-5)
     left_out, jumps = (
         _TAILS_SHARE * relative,
         totals["jumps"][:, -1] * np.maximum(1.0 + problem.jumps.size, 1.0),
     )
     tails = np.where(jumps > 0, _MIXTURE_TAILS * (1.0 + np.sqrt(jumps)), _NORMAL_TAILS)
-    trades["depth"] = np.log(times.shape[1] * tails / left_out)
-    floor = size * (left_out + _PER_DATE * EPS * times.shape[1]) + known.error
+    trades["depth"] = np.log(dates * tails / left_out)
+    floor = size * (left_out + _PER_DATE * EPS * dates) + known.error
     levels = frozen.level if frozen else (np.log10(1e-5 / relative) / 2.0).astype(np.int64).clip(1)
 
-    def at(rows: Ints, chosen: Ints) -> Any:
+    slopes = np.zeros(times.shape, SLOPES) if raised else None
+
+    def at(rows: Ints, chosen: Ints, own: Any = None) -> Any:
         part = problem if rows.size == problem.size else problem.take(rows)
-        return _survivors(part, times[rows], trades[rows], totals[rows], chosen)
+        return _survivors(part, times[rows], trades[rows], totals[rows], chosen, own)
 
     found, error = table(RESULT, problem.size, value=np.nan), np.full(problem.size, np.nan)
     rows = np.flatnonzero(jumps < _MOST_JUMPS)
-    coarse = None if frozen else at(rows, levels[rows] - 1)["value"]
+    coarse, doubtful = None, (dates < _MANY_DATES) | (jumps > 0) | (problem.credit is not None)
     while rows.size:
-        found[rows] = fine = at(rows, levels[rows])
-        change = np.abs(fine["value"] - (fine["value"] if coarse is None else coarse))
+        own = None if slopes is None else slopes[rows]
+        found[rows] = fine = at(rows, levels[rows], own)
+        if slopes is not None:
+            slopes[rows] = own
+        if coarse is None:
+            coarse = fine["value"].copy()
+            if not frozen and (checked := (doubtful[rows] | fine["widened"]).nonzero()[0]).size:
+                coarse[checked] = at(rows[checked], levels[rows[checked]] - 1)["value"]
+        change = np.abs(fine["value"] - coarse)
         change *= np.where(fine["widened"], _WIDENED, 1.0)
         change += size[rows] * _EDGE_ERROR * _GROWTH ** (-_EDGE_ORDER * levels[rows])
         error[rows] = change + floor[rows]
@@ -150,25 +199,41 @@ def _block(
         again &= levels[rows] < np.where(fine["widened"], _TOP_WIDENED_LEVEL, _TOP_LEVEL)
         rows, coarse = rows[again], fine["value"][again]
         levels[rows] += 1
+    changes = {
+        field: _by_field(problem, moved, times, slopes, known, found["value"])
+        for field, moved in raised.items()
+    }
     for name in ("value", "dv_dx", "d2v_dx2") if derivatives else ("value",):
         found[name] += getattr(known, name)
-    return Solution(found["value"], error, found["dv_dx"], found["d2v_dx2"], Refinement(levels))
+    return Solution(
+        found["value"], error, found["dv_dx"], found["d2v_dx2"], Refinement(levels), by_field=changes
+    )
+
+
+def _jobs(problem: Problem) -> list[Ints]:
+    """Blocks of about equal work, the longest trades first. Under default, each has one number of dates."""
+    counts = problem.terms.schedule.fixings.count
+    order = np.argsort(-counts, kind="stable")
+    slow = problem.credit is not None or problem.jumps.intensity.any()
+    work = np.cumsum((counts[order] + _SET_UP) ** _WORK_POWER) * (_SLOWER if slow else 1.0)
+    cuts = np.diff(work // _WORK)
+    if problem.credit is not None:
+        cuts += np.diff(counts[order]) ** 2
+    return [np.sort(rows) for rows in np.split(order, cuts.nonzero()[0] + 1)]
 
 
 def solve(problem: Problem, request: Request) -> Solution:
-    out, jobs = Solution.blank(problem.size, Refinement(np.zeros(problem.size, np.int64))), []
-    slow = problem.credit is not None or problem.jumps.intensity.any()
-    for rows, events in problem.terms.by_events():
-        fixings = events[Event.FIXING]
-        size = int(np.clip((4e3 if slow else 1e5) / (fixings.shape[1] + 4) ** 1.3, 1, 1024))
-        jobs += [(rows[k : k + size], fixings[k : k + size]) for k in range(0, rows.size, size)]
+    out, jobs = Solution.blank(problem.size, Refinement(np.zeros(problem.size, np.int64))), _jobs(problem)
+    raised = request.raised if problem.credit is None and not problem.jumps.intensity.all() else {}
+    out.by_field.update({field: np.empty(problem.size) for field in raised})
 
     def work(job: slice) -> None:
-        rows, fixings = jobs[-1 - job.start]  # the longest first
-        frozen = request.frozen_as(Refinement, rows)
-        out.put(
-            rows, _block(problem.take(rows), fixings, request.tolerance[rows], frozen, request.derivatives)
-        )
+        rows = jobs[job.start]
+        part, frozen = problem.take(rows) if len(jobs) > 1 else problem, request.frozen_as(Refinement, rows)
+        moved = {field: whole.take(rows) if len(jobs) > 1 else whole for field, (whole, _) in raised.items()}
+        out.put(rows, found := _block(part, request.tolerance[rows], frozen, request.derivatives, moved))
+        for field, change in found.by_field.items():
+            out.by_field[field][rows] = change / raised[field][1]
         request.progress(rows.size)
 
     map_blocks(work, len(jobs), 1)
