@@ -9,7 +9,11 @@ from references import priced, trade
 
 import fracbarrier as fb
 from fracbarrier._cli.main import run
+from fracbarrier._pricing.evaluate import Run
+from fracbarrier._pricing.routing import reduce
+from fracbarrier._risk.greeks import with_greeks
 from fracbarrier._risk.hedge import hedge
+from fracbarrier._risk.hedge_ratios import Ratios
 
 CALL = {"type": "vanilla", "right": "call", "strike": 100, "expiry": 1, "spot": 100, "rate": 0.05}
 CALL |= {"dividend_yield": 0.02, "sigma": 0.2, "hedging.cost": 0.004, "hedging.interval": 1 / 52}
@@ -76,6 +80,26 @@ def test_a_touch_with_costs_is_hedged_by_the_nonlinear_price():
     result = hedge(trade(**{**CALL, **touch}), 10_000)
     assert abs(result.profit.mean()) < 0.2 * result.costs.mean() + noise(result.profit)
     assert result.profit.std() < 0.5 * result.unhedged.std()
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"type": "down-and-in", "right": "put", "barrier": 85, "monitoring": 52},
+        {"type": "up-and-out", "barrier": 130, "rebate": 1},
+    ],
+    ids=["vanilla", "on dates", "continuous"],
+)
+def test_one_induction_gives_the_delta_of_the_trade_as_it_will_stand(fields):
+    spots, times = np.array([86.5, 92, 100, 111, 127]), np.arange(52) / 52
+    ratios = Ratios.of(reduce(trade(**CALL | fields))[0].problem, times, np.log([spots] * 52))
+    for step in (0, 26, 47):
+        later = CALL | fields | {"spot": spots, "expiry": 1 - times[step], "tolerance": 1e-3}
+        later |= {"monitoring": 52 - step} if "monitoring" in fields else {}
+        for touched in (False, True) if fields else (False,):
+            delta = with_greeks(trade(**later, touched=touched or None), Run()).extra["delta"]
+            np.testing.assert_allclose(ratios.delta(step, touched, np.log(spots)), delta, 3e-3, 2e-3)
 
 
 def test_the_command(tmp_path, capsys):

@@ -26,6 +26,7 @@ COMMANDS = {
     "hedge": "Simulate a delta hedge with its costs.",
     "papers": "Work an example of each of the five papers.",
     "example": "Write out the example files.",
+    "warm-up": "Compile every engine now.",
 }
 
 
@@ -36,7 +37,8 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"{__package__}.{cmd_name}").command if cmd_name in COMMANDS else None
+        module = f"{__package__}.{cmd_name.replace('-', '_')}"
+        return import_module(module).command if cmd_name in COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> object:
         try:

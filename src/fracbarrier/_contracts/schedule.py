@@ -164,11 +164,11 @@ class Schedule(Columns):
             }
             for kind, dates in others.items():
                 times = dates.take(rows).times(dates.count[rows[0]], part.expiry)
-                events[kind] = _snapped(times, np.sort(np.hstack(list(events.values()))))
+                events[kind] = snapped(times, np.sort(np.hstack(list(events.values()))))
             yield rows, events
 
 
-def _snapped(times: Floats, marks: Floats) -> Floats:
+def snapped(times: Floats, marks: Floats) -> Floats:
     """Each row's times, moved onto any of its rising marks that is the same but for rounding."""
     place = search_rows(marks, times - SAME_TIME).clip(max=marks.shape[1] - 1)
     nearest = np.take_along_axis(marks, place, axis=1)

@@ -16,7 +16,8 @@ JUMP_NAMES = ["jumps.intensity", "jumps.size", "jumps.spread"]
 EXACT = 1e-10  # a miss in volatility that is rounding error
 _JUMP_BOUNDS = np.array([[0.0, -0.95, 0.0], [50.0, 2.0, 4.0]])
 _CLOSE = (1e-8, 1e-3)  # the errors of a fit that is close, but not exact
-_KNOTS, _SCOUTED = 8, 80
+_KNOTS, _SCOUTED, _SAMPLED = 8, 80, 800
+_WORTH_POLISHING = 1.05  # of the best error so far: a sample can rank two close minima wrongly
 _HIDDEN = 0.1  # the least share of a miss that a fit is taken to leave in sight
 # Intensity, size and spread. A spread of 0 is held there: jumps of one size have minima of their own.
 _STARTS = (
@@ -70,8 +71,8 @@ class Point:
         weight = surface.weight
         return float(np.linalg.norm(weight * self.residuals(surface)) / np.linalg.norm(weight))
 
-    def jacobian(self, surface: Surface, exact: bool = False) -> Floats:
-        derivatives = surface.derivatives(self.clock.variance(self.noises, surface.years), self.jumps, exact)
+    def jacobian(self, surface: Surface) -> Floats:
+        derivatives = surface.derivatives(self.clock.variance(self.noises, surface.years), self.jumps)
         own = derivatives[:, :1] * self.clock.derivatives(self.noises, surface.years)
         return np.hstack([own, derivatives[:, 1:]]) * surface.weight[:, None]
 
@@ -131,9 +132,13 @@ def fit_with_jumps(surface: Surface, clock: Clock, progress: Callable[[float], N
         progress(1)
         if min(scouts) < EXACT / 100:
             break
+    sample = _sampled(surface)
     for error in sorted(scouts)[:3]:
         if error < best.error(few) and best.error(surface) > EXACT / 100:
-            found = _polished(scouts[error], surface, clock)
+            # The long way down is taken on a sample of a large chain.
+            found = _polished(scouts[error], sample, clock)
+            if sample is not surface and found.error(sample) < _WORTH_POLISHING * best.error(sample):
+                found = _polished(found, surface, clock)
             best = min(best, found, key=lambda point: point.error(surface))
     for start in _relatives(best) if _CLOSE[0] < best.error(surface) < _CLOSE[1] else ():
         found = start.with_best_clock(few, clock).minimised(few, 40, 1e-6)
@@ -173,6 +178,12 @@ def _thinned(surface: Surface) -> tuple[Surface, _Knots]:
     return surface.take(order[spread(order.size, _SCOUTED)]), _Knots(times)
 
 
+def _sampled(surface: Surface) -> Surface:
+    """Quotes evenly across a large chain, or all of a small one."""
+    every = surface.years.size // _SAMPLED
+    return surface.take(np.lexsort((surface.moneyness, surface.years))[::every]) if every > 1 else surface
+
+
 def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
     """Alternate the global fit of the clock with a descent in everything, while that helps."""
     best, least = point, np.inf
@@ -199,7 +210,7 @@ def standard_errors(point: Point, surface: Surface) -> Floats:
     the quotes of most leverage, which hides part of their residuals: both put that part back, as a jackknife
     does.
     """
-    jacobian = point.jacobian(surface, exact=True)
+    jacobian = point.jacobian(surface)
     count, unknowns = jacobian.shape
     left, strengths, right = np.linalg.svd(np.vstack([jacobian, np.zeros((unknowns, unknowns))]), False)
     flat = strengths < 1e-10 * strengths[0]

@@ -1,17 +1,16 @@
-"""Implied volatilities, and a model's miss of them, with jumps priced by the closed-form engine."""
+"""Implied volatilities, and a model's miss of them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fracbarrier._fields.catalogue import CALL, PUT, Type
 from fracbarrier._fields.records import Columns
-from fracbarrier._fields.trades import Trades
-from fracbarrier._fitting.implied_volatility import implied_deviation, log_price
+from fracbarrier._numerics.threads import map_blocks
 from fracbarrier._numerics.types import Floats
 
 _LEAST_VARIANCE = 1e-12
-_SIZES = np.array([0.0, 0.1, 0.1, 1e-3])  # below these, a bump is absolute
+_BLOCK = 2_400  # quotes to a thread
+_STEEPEST = 1e30  # a far quote's derivative by an intensity of 0 can overflow
 
 
 @dataclass(frozen=True)
@@ -25,59 +24,29 @@ class Surface(Columns):
 
     def vols(self, variance: Floats, jumps: Floats) -> Floats:
         """The model's implied volatilities, from its diffusion's variance and (intensity, size, spread²)."""
-        return self._deviations(variance, jumps) / np.sqrt(self.years)
-
-    def derivatives(self, variance: Floats, jumps: Floats, exact: bool = False) -> Floats:
-        """The derivatives of `vols` by the variance and by each parameter of the jumps, one column each.
-
-        They are one-sided differences, since a parameter may be 0: of first order, or second if `exact`.
-        """
-        variance = np.maximum(variance, _LEAST_VARIANCE)
-        deviation, root = self._deviations(variance, jumps), np.sqrt(self.years)
-        if not jumps.size:
-            return (0.5 / (deviation * root))[:, None]
-        point = np.vstack([variance, np.tile(jumps[:, None], variance.size)])
-        bumps = (1e-5 if exact else 1e-7) * np.maximum(np.abs(point), _SIZES[:, None])
-        moves = np.eye(4)[:, :, None] * bumps
-        points = np.concatenate([point[None], point + moves, *([point + 2 * moves] if exact else [])])
-        logs = self._log_prices(points)
-        change = 2 * logs[1:5] - 0.5 * logs[5:] - 1.5 * logs[0] if exact else logs[1:] - logs[0]
-        result: Floats = (change / (bumps * log_price(np.abs(self.moneyness), deviation)[1] * root)).T
-        return result
-
-    def _deviations(self, variance: Floats, jumps: Floats) -> Floats:
-        variance = np.maximum(variance, _LEAST_VARIANCE)
         if not jumps.size or not jumps[0]:
-            return np.sqrt(variance)
-        logs = self._log_prices(np.vstack([variance, np.tile(jumps[:, None], variance.size)])[None])
-        return implied_deviation(np.abs(self.moneyness), logs[0])
+            return np.sqrt(np.maximum(variance, _LEAST_VARIANCE) / self.years)
+        vols: Floats = self._smile(variance, jumps)[-1]
+        return vols
 
-    def _log_prices(self, points: Floats) -> Floats:
-        """Prices in the units of `log_price`, at several points: rows of variance and jump parameters.
+    def derivatives(self, variance: Floats, jumps: Floats) -> Floats:
+        """The derivatives of `vols` by the variance and by each parameter of the jumps, one column each."""
+        if not jumps.size:
+            return (0.5 / (self.vols(variance, jumps) * self.years))[:, None]
+        return self._smile(variance, jumps)[:-1].T.clip(-_STEEPEST, _STEEPEST)
 
-        A vanilla sees the noises only through their total variance, so one Brownian noise stands for them.
-        """
-        from fracbarrier._engines.closed_form.moments import Moments
-        from fracbarrier._engines.closed_form.solve import formula
-        from fracbarrier._problem.problem import Problem
+    def _smile(self, variance: Floats, jumps: Floats) -> Floats:
+        """A vanilla sees the noises only through their total variance."""
+        from fracbarrier._fitting.smile import DEVIATION, smile
 
-        variance, intensity, size, square = np.hstack(list(points))
-        years, moneyness = np.tile(self.years, len(points)), np.tile(self.moneyness, len(points))
-        fields = {
-            "type": int(Type.VANILLA),
-            "right": np.where(moneyness < 0, PUT, CALL),
-            "spot": np.exp(-0.5 * moneyness),
-            "strike": np.exp(0.5 * moneyness),
-            "expiry": years,
-            "rate": 0.0,
-            "sigma": np.sqrt(variance / years),
-            "jumps.intensity": intensity,
-            "jumps.size": size,
-            "jumps.spread": np.sqrt(square),
-        }
-        problem = Problem.of(Trades(years.size, fields))
-        prices = formula(problem, Moments.of(problem)).value
-        # Jumps only add to a price, so where it underflows the diffusion's own takes its place.
-        floor = log_price(np.abs(moneyness), np.sqrt(variance))[0]
-        logs: Floats = np.where(prices > 1e-290, np.log(np.maximum(prices, 1e-290)), floor)
-        return logs.reshape(len(points), -1)
+        root, out = np.sqrt(self.years), np.empty((DEVIATION + 1, self.years.size))
+        given = (
+            self.years,
+            self.moneyness,
+            np.maximum(variance, _LEAST_VARIANCE),
+            self.vol * root,
+            jumps.copy(),
+        )
+        map_blocks(lambda rows: smile(*given, rows.start, rows.stop, out), root.size, _BLOCK)
+        out /= root
+        return out

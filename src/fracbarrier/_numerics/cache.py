@@ -84,6 +84,16 @@ def enable_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
         dispatcher._cache = KernelCache(function)
 
 
+def writable_folder() -> Path | None:
+    """Where a new kernel would be kept."""
+    for folder in _folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
 def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 

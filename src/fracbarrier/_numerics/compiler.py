@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -71,20 +72,35 @@ def row_of(table: Any, k: int) -> Any:
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once why the first call is slow."""
+    """Says why the first call is slow, and then names each further kernel as its turn comes."""
 
-    given = False
+    quiet, began, count = False, 0.0, 0
 
     def on_start(self, occurrence: Any) -> None:
-        if not self.given and occurrence.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
-            self.given = True
-            print("fracbarrier: compiling kernels for this machine; later runs reuse them", file=sys.stderr)
+        dispatcher = occurrence.data["dispatcher"]
+        module = dispatcher.py_func.__module__
+        if (
+            self.quiet
+            or not module.startswith(_PACKAGE)
+            or dispatcher.targetoptions.get("no_cpython_wrapper")
+        ):
+            return
+        self.began, self.count = self.began or time.monotonic(), self.count + 1
+        part = (
+            module.partition(".")[2].removeprefix("_engines.").partition(".")[0].strip("_").replace("_", "-")
+        )
+        if self.count == 1:
+            text = f"compiling kernels for this machine, first for {part}; later runs reuse them"
+        else:
+            text = f"compiling kernel {self.count}, for {part} ({time.monotonic() - self.began:.0f} s so far)"
+        print(f"fracbarrier: {text}", file=sys.stderr)
 
     def on_end(self, occurrence: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Notice())
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)
 
 if hasattr(os, "register_at_fork"):
     # A child forked while another thread compiles would inherit a lock that nobody can release.

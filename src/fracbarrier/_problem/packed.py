@@ -34,7 +34,7 @@ The two shifts move the rate and a curve of volatilities in parallel, the second
 """
 RAISED = ("rate", *(f"sigma{suffix}" for suffix in SUFFIXES), *filter(None, HURST_OF.values()))
 """The fields that `raise_field` can move."""
-_STEP = 2.0**-19  # of a field's scale, at which curvature and rounding each cost about a millionth
+_STEP = 2.0**-21  # of a field's scale, at which curvature and rounding each cost a few parts in 1e7
 SHORT_RATE = record("reversion long_run convexity", flags="vasicek", arrays={"sigma correlation": NOISES})
 
 STEP = record("start level total")

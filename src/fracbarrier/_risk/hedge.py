@@ -12,12 +12,11 @@ from fracbarrier._engines.base import no_progress
 from fracbarrier._fields.catalogue import EUROPEAN, HEDGING_FIELDS, WRITER
 from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
 from fracbarrier._fields.trades import Trades
-from fracbarrier._numerics.threads import map_blocks
 from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._pricing.evaluate import Run, evaluate
 from fracbarrier._pricing.routing import reduce
 from fracbarrier._problem.problem import Problem
-from fracbarrier._risk.hedge_ratios import Ratio, Ratios
+from fracbarrier._risk.hedge_ratios import Ratios
 from fracbarrier._simulation.api import paths_of
 from fracbarrier._simulation.roughness import stand_in
 
@@ -79,16 +78,12 @@ def hedge(trade: Trades, paths: int, seed: int = 0, progress: Callable[[float], 
     problem = settled.problem
     calendar = _calendar(problem, paths)
     market = _paths(trade, problem, dynamics, calendar.times, paths, seed)
-    times, trading, logs = calendar.times, calendar.trading, market.logs
-    contract = Ratios(trade, problem, bool(settled.decided[0]))
-
-    def tabulate(step: slice) -> tuple[Ratio, Ratio]:
-        ratios = contract.at(times[step.start], logs[step.start], bool(trading[step.start]))
-        progress(1.0 / (times.size - 1))
-        return ratios
-
-    ratios = map_blocks(tabulate, times.size - 1, 1)
+    logs = market.logs
+    progress(0.3)
+    ratios = Ratios.of(problem, calendar.times[:-1], logs[:-1])
+    progress(0.3)
     book, terms = _walk(problem, calendar, market, ratios, np.random.default_rng([seed, 1])), problem.terms
+    progress(0.4)
     pays = book.touched == terms.knock_in[0]
     final = np.where(pays, terms.payoff(np.exp(logs[-1])[None])[0], terms.end_rebate[0])
     owed = settled.due[0] + book.paid + final * np.exp(-problem.integrated_rate(problem.expiry)[0])
@@ -135,7 +130,7 @@ def _walk(
     problem: Problem,
     calendar: _Calendar,
     market: _Market,
-    ratios: list[tuple[Ratio, Ratio]],
+    ratios: Ratios,
     generator: np.random.Generator,
 ) -> _Ledger:
     """Hedge from today to expiry. A path that touches between two times is traded at the barrier."""
@@ -152,11 +147,11 @@ def _walk(
         book.touch(hit, t)
         if k == times.size - 1:
             break
-        before, after = ratios[k]
-        book.trade(hit, after(logs[k, hit]), routine=False)
+        book.trade(hit, ratios.delta(k, True, logs[k, hit]), routine=False)
         if trading[k]:
-            for rows, ratio in ((~book.touched, before), (book.touched, after)):
-                book.trade(rows, ratio(logs[k, rows]), routine=k > 0)
+            for touched in (False, True):
+                rows = book.touched == touched
+                book.trade(rows, ratios.delta(k, touched, logs[k, rows]), routine=k > 0)
         for level, side in zip(levels, (1.0, -1.0), strict=True):
             if live[k] and np.isfinite(level):
                 a, b = np.maximum(side * (logs[k : k + 2] - level) - shift[k], 0.0)
@@ -164,7 +159,7 @@ def _walk(
                 middle = 0.5 * (t + times[k + 1])
                 book.mark(hit, middle, level)
                 book.touch(hit, middle)
-                book.trade(hit, after(np.array([level])), routine=False)
+                book.trade(hit, ratios.delta(k, True, np.array([level])), routine=False)
     book.trade(np.ones(paths, bool), 0.0, routine=False)
     return book
 

@@ -78,11 +78,12 @@ class PriceRange:
     high: Floats
 
     @classmethod
-    def at(cls, problem: Problem, t: Floats) -> "PriceRange":
+    def at(cls, problem: Problem, t: Floats, margin: float = 0.0) -> "PriceRange":
+        """With a `margin`, for any start within that of today's log-price."""
         carry, variance = problem.carry(t), variance_of(problem, t)
         if problem.costs:
             variance = variance + np.abs(problem.costs.leland[:, None]) * np.sqrt(t * variance)
-        width = 0.5 * variance + _DEVIATIONS * np.sqrt(variance)
+        width = 0.5 * variance + _DEVIATIONS * np.sqrt(variance) + margin
         low, high = carry - width, carry + width
         if problem.jumps.intensity.any():
             drift = problem.jumps.drift[:, None] * t
@@ -91,12 +92,12 @@ class PriceRange:
         return cls(t, carry, variance, low, high)
 
     @classmethod
-    def after_dividends(cls, problem: Problem, t: Floats) -> "PriceRange":
+    def after_dividends(cls, problem: Problem, t: Floats, margin: float = 0.0) -> "PriceRange":
         """Dividends only lower the price, so the most stays. The least is that of the lowest path."""
-        plain = cls.at(problem, t)
+        plain = cls.at(problem, t, margin)
         if not problem.dividend_count.any():
             return plain
-        left = share_left(problem, t, lambda dates: cls.at(problem, dates).low)
+        left = share_left(problem, t, lambda dates: cls.at(problem, dates, margin).low)
         return replace(plain, low=plain.low + np.log(np.maximum(left, _NOTHING_LEFT)))
 
     def reaches(self, levels: Floats, side: Floats | float) -> Mask:
@@ -130,7 +131,7 @@ class ActiveBarriers:
     end: Floats
 
     @classmethod
-    def of(cls, problem: Problem, fixings: Floats) -> "ActiveBarriers":
+    def of(cls, problem: Problem, fixings: Floats, margin: float = 0.0) -> "ActiveBarriers":
         """`fixings` has no columns under continuous monitoring."""
         terms, continuous = problem.terms, fixings.shape[1] == 0
         levels = np.column_stack(problem.log_levels[:2])
@@ -138,7 +139,7 @@ class ActiveBarriers:
             0.0, problem.expiry[:, None]
         )
         t = sample_times(problem, window).clip(window[:, :1], window[:, 1:]) if continuous else fixings
-        spread, last = PriceRange.after_dividends(problem, t), t.shape[1] - 1
+        spread, last = PriceRange.after_dividends(problem, t, margin), t.shape[1] - 1
         passed = spread.passed(levels)
         alive = np.cumsum(passed, axis=1) == passed
         near = np.stack([alive & spread.reaches(levels[:, k, None], _SIDES[k]) for k in range(2)], axis=1)
@@ -161,7 +162,9 @@ class ActiveBarriers:
         if owner.size:
             before = np.where(closing, final[owner, side], first[owner, side] - 1)
             kind, bracket = (closing == 1, fatal[owner, side]), (t[owner, before], t[owner, before + 1])
-            edges[owner, side, closing] = _crossing(problem.take(owner), levels[owner], side, kind, bracket)
+            edges[owner, side, closing] = _crossing(
+                problem.take(owner), levels[owner], side, kind, bracket, margin
+            )
         opens = edges[..., 0] * present
         closes = np.minimum(np.maximum(edges[..., 1], opens * (1.0 + 1e-12)), window[:, 1:]) * present
         return cls(levels, present, opens, closes)
@@ -173,7 +176,12 @@ class ActiveBarriers:
 
 
 def _crossing(
-    problem: Problem, levels: Floats, side: Ints, kind: tuple[Mask, Mask], bracket: tuple[Floats, Floats]
+    problem: Problem,
+    levels: Floats,
+    side: Ints,
+    kind: tuple[Mask, Mask],
+    bracket: tuple[Floats, Floats],
+    margin: float,
 ) -> Floats:
     """When a barrier comes into reach; or, if closing, when it goes out of reach or is surely passed."""
     closing, fatal = kind
@@ -182,7 +190,7 @@ def _crossing(
     rows, shares = np.arange(problem.size), np.linspace(0.0, 1.0, 17)
     for _ in range(11):
         t = early[:, None] * (late / early)[:, None] ** shares
-        spread = PriceRange.at(problem, t)
+        spread = PriceRange.at(problem, t, margin)
         near = spread.reaches(level, 2.0 * side[:, None] - 1.0)
         happened = np.where((closing & fatal)[:, None], spread.passed(levels), near != closing[:, None])
         happened[:, -1] = True

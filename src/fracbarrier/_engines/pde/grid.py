@@ -10,10 +10,10 @@ from fracbarrier._contracts.schedule import Events
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.jump_operator import Matrix, jump_matrix
 from fracbarrier._engines.pde.mesher import trades_of
-from fracbarrier._engines.pde.moving_frame import MovingFrame
+from fracbarrier._engines.pde.moving_frame import MovingFrame, Outlook
 from fracbarrier._engines.pde.rollback import roll_back
 from fracbarrier._engines.pde.scheme import SWEEP_GAIN
-from fracbarrier._engines.pde.tables import REGION, Resolution, Spans
+from fracbarrier._engines.pde.tables import REGION, Notes, Resolution, Spans
 from fracbarrier._engines.pde.terminal_condition import at_expiry
 from fracbarrier._engines.pde.time_grid import TimeGrid, time_grid_of
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -21,7 +21,7 @@ from fracbarrier._problem.problem import Problem
 
 _SHARED = 12  # one table of times serves every fineness that divides this
 _NO_JUMPS = Matrix(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-_NO_REGIONS = np.empty(0, REGION)
+NO_NOTES = Notes(np.empty(0, REGION), np.empty((0, 2, 0)), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,14 @@ class Grid:
 
     @classmethod
     def of(
-        cls, problem: Problem, events: Events, nonlinear: Mask, frozen: Resolution | None = None
+        cls,
+        problem: Problem,
+        events: Events,
+        nonlinear: Mask,
+        frozen: Resolution | None = None,
+        outlook: Outlook | None = None,
     ) -> "Grid":
-        frame = MovingFrame.of(problem, events, nonlinear)
+        frame = MovingFrame.of(problem, events, nonlinear, outlook)
         split = Split.of(problem) if problem.credit and problem.credit.level.any() else None
         trades = trades_of(frame, split, frozen.inner if frozen else None)
         return cls(frame, split, trades, *time_grid_of(frame, frozen.steps if frozen else None))
@@ -52,11 +57,10 @@ class Grid:
     def _shared(self) -> Spans:
         return self.time_grid.spans(self.frame, self.split, _SHARED)
 
-    def solve(self, chosen: Mask, fineness: int, terms: Ints, regions: Any = _NO_REGIONS) -> Floats:
+    def solve(self, chosen: Mask, fineness: int, terms: Ints, notes: Notes = NO_NOTES) -> Floats:
         """A row for each chosen trade, whose column k is the value's derivative of order k by ln(start).
 
-        Column 3 is an error that refinement does not show. For a single trade, `regions` can take down where
-        it is exercised at each step.
+        Column 3 is an error that refinement does not show. For a single trade, `notes` can take down more.
         """
         trades, time_grid = self.trades, self.time_grid
         if _SHARED % fineness and time_grid.graded.any():
@@ -71,8 +75,23 @@ class Grid:
             nodes, values = np.empty(sizes.sum()), np.zeros(2 * sizes @ (terms[rows] + 1))
             at_expiry(trades, rows, times.spans, times.first, fineness, terms, nodes, values)
             matrix = jump_matrix(trades[rows[0]], nodes, fineness) if jumping[rows[0]] else _NO_JUMPS
-            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, regions, out)
+            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, notes, out)
         return out[chosen]
+
+    def nodes(self, fineness: int) -> Floats:
+        """Those of a single trade."""
+        size, times, none = self.trades["cells"][0] * fineness + 1, self._shared, np.zeros(1, np.int64)
+        at_expiry(
+            self.trades,
+            none,
+            times.spans,
+            times.first,
+            fineness,
+            none,
+            y := np.empty(size),
+            np.zeros(2 * size),
+        )
+        return y
 
     @cached_property
     def time_steps(self) -> Floats:

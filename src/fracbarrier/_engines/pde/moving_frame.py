@@ -1,6 +1,7 @@
 """Trades as seen from the mesh, which is fixed while a barrier is active, and else follows the forward."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,13 @@ def followed_drift(problem: Problem) -> Floats:
     return problem.jumps.drift * (problem.jumps.intensity * problem.expiry < _MANY_JUMPS)
 
 
+class Outlook(NamedTuple):
+    """Later `times` at which the values are wanted, and a `margin` to add to the range of log-prices."""
+
+    times: Floats
+    margin: float
+
+
 @dataclass(frozen=True)
 class MovingFrame:
     """The mesh's coordinate is y = ln(X / start) - shift. Arrays run over (trades, sample times)."""
@@ -56,13 +64,16 @@ class MovingFrame:
     shift: Floats
     moves: Floats  # how far the drift carries the price across the mesh, from one sample time to the next
     smoothing: Floats  # the variance that surely smooths the values: rare jumps add nothing to it
+    noted: Floats  # the times at which the values are taken down
 
     @classmethod
-    def of(cls, problem: Problem, events: Events, nonlinear: Mask) -> "MovingFrame":
-        dates = events[Event.FIXING]
-        active = ActiveBarriers.of(problem, dates)
-        t = sample_times(problem, np.hstack([active.start, active.end, dates, *others_of(events)]))
-        price_range, jumps = PriceRange.after_dividends(problem, t), problem.jumps
+    def of(
+        cls, problem: Problem, events: Events, nonlinear: Mask, outlook: Outlook | None = None
+    ) -> "MovingFrame":
+        dates, (noted, margin) = events[Event.FIXING], outlook or (np.empty((problem.size, 0)), 0.0)
+        active = ActiveBarriers.of(problem, dates, margin)
+        t = sample_times(problem, np.hstack([active.start, active.end, dates, noted, *others_of(events)]))
+        price_range, jumps = PriceRange.after_dividends(problem, t, margin), problem.jumps
         steps = np.diff(price_range.carry + followed_drift(problem)[:, None] * t, axis=1)
         fixed_mesh = active.covers(t[:, :-1], t[:, 1:]).any(axis=1)
         count = jumps.intensity * problem.expiry
@@ -71,7 +82,7 @@ class MovingFrame:
         sure = jumps.intensity * per_jump * (count / (count + _MANY_JUMPS)) ** 2
         smoothing = price_range.variance + as_column(sure, t) * t
         shift, moves = running(steps * ~fixed_mesh), steps * fixed_mesh
-        return cls(problem, events, nonlinear, active, price_range, shift, moves, smoothing)
+        return cls(problem, events, nonlinear, active, price_range, shift, moves, smoothing, noted)
 
     @property
     def erratic(self) -> Mask:

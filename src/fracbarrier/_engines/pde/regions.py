@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracbarrier._engines.pde.grid import Grid
+from fracbarrier._engines.pde.grid import NO_NOTES, Grid
 from fracbarrier._engines.pde.tables import REGION
 from fracbarrier._numerics.records import table
 from fracbarrier._numerics.types import Floats
@@ -31,7 +31,7 @@ def exercise_region(problem: Problem) -> Region:
     ((_, events),) = problem.by_events()
     one, grid = np.ones(1, bool), Grid.of(problem, events, np.zeros(1, bool))
     found = table(REGION, int(grid.time_steps[0]) * (_FINENESS + 1), time=np.nan)
-    grid.solve(one, _FINENESS, np.zeros(1, np.int64), found)
+    grid.solve(one, _FINENESS, np.zeros(1, np.int64), NO_NOTES._replace(regions=found))
     found = found[found["time"] < problem.expiry[0]][::-1]
     unit = problem.start[0] * problem.spot_per_unit(found["time"][None])[0]
     return Region(found["time"], unit * np.exp(found["low"]), unit * np.exp(found["high"]))

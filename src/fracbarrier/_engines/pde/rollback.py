@@ -18,7 +18,7 @@ from fracbarrier._engines.pde.jump_operator import Matrix
 from fracbarrier._engines.pde.operator import WEIGHT_ROWS, differences, mesh_move, operator_between
 from fracbarrier._engines.pde.scheme import GAMMA, KNOWN, NOW, STAGED, STATE_ROWS, Step, sdirk_step
 from fracbarrier._engines.pde.step_conditions import apply_step_conditions
-from fracbarrier._engines.pde.tables import TOUCHED, UNTOUCHED, Spans
+from fracbarrier._engines.pde.tables import TOUCHED, UNTOUCHED, Notes, Spans
 from fracbarrier._engines.pde.tridiagonal import WORK_ROWS, factorise
 from fracbarrier._numerics.compiler import kernel
 from fracbarrier._numerics.elementary import exp
@@ -28,14 +28,15 @@ from fracbarrier._numerics.types import Floats, Ints
 @kernel
 def roll_back(
     trades: Any, rows: Ints, times: Spans, fineness: int, terms: Ints, nodes: Floats, values: Floats,
-    matrix: Matrix, regions: Any, out: Floats,
+    matrix: Matrix, notes: Notes, out: Floats,
 ) -> None:  # fmt: skip
     """Some trades' values today, their two derivatives by the log-price, and what `follow_boundary` lost.
 
     `nodes` and `values` are as `at_expiry` leaves them. Trades with jumps come one at a time, with their
-    matrix. So does one whose exercise `regions` are wanted, latest first.
+    matrix. So does one whose `notes` are wanted.
     """
     node, value, marks, columns = 0, 0, times.marks, times.marks.shape[1] - 1
+    regions, taken = notes.regions, 0
     for k in rows:
         trade, count, size = trades[k], terms[k] + 1, trades[k].cells * fineness + 1
         y, weights = nodes[node : node + size], np.empty((WEIGHT_ROWS, size))
@@ -117,6 +118,11 @@ def roll_back(
                     if american and noted < regions.size:
                         note_region(y, shift, low, high, work[layer], state[NOW, layer, 0], regions[noted])
                         regions[noted].time, noted = before.time, noted + 1
+            if span.noted:
+                for layer in range(2):
+                    for i in range(size):
+                        notes.values[taken, layer, i] = state[NOW, layer, 0, i]
+                notes.shifts[taken], taken = shift, taken + 1
         read_off(
             y,
             state[NOW, UNTOUCHED, 0],

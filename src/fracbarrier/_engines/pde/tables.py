@@ -24,17 +24,22 @@ TRADE = record(
 The payoff is asset e^y + cash where sign (y - strike) > 0, and `grows` says that it is unbounded. A trade is
 `layered` if what it is worth once touched has to be solved for. `shift` is the mesh's at expiry.
 """
-SPAN = record("kept paid", whole="steps", flags="graded fixed_mesh lower upper fixing dividend exercise")
+SPAN = record(
+    "kept paid", whole="steps", flags="graded fixed_mesh lower upper fixing dividend exercise noted"
+)
 """A stretch of time, with its `steps` at a fineness of 1, and the events at its end.
 
 A `graded` one has a single step, and follows its marks; another is crossed evenly. The `lower` and `upper`
 barrier are monitored throughout if continuous, and else at the `fixing`. A `dividend` takes X / start to
-`kept` X / start - `paid`. `exercise` marks a Bermudan's date.
+`kept` X / start - `paid`. `exercise` marks a Bermudan's date. The values at the start of a `noted` one
+are taken down.
 """
 MARK = record(floats="time variance carry coupling hit asset cash")
 """Running totals at a time, and what a `hit` pays then. Exercise pays `asset` X / start + `cash`."""
 REGION = record("time low high")
 """At a time, the least and the greatest ln(X / start) at which the holder exercises, or NaN."""
+Notes = namedtuple("Notes", "regions values shifts")
+"""For one trade, latest first: each step's `REGION`; and both layers' values and the shift at noted times."""
 Spans = namedtuple("Spans", "spans marks first")
 """Trade k has the spans from `first[k]` to `first[k + 1]`, in order of time, and each span a row of marks."""
 

@@ -60,6 +60,8 @@ class TimeGrid(Columns):
         else:
             t = np.column_stack([part.start, part.end])
         _mark_events(spans, frame, part, place + 1 == parts[of])
+        if frame.noted.size:
+            spans["noted"] = (place == 0) & _among(frame.noted, part.owner, part.start)[0]
         problem, marks = frame.problem.take(part.owner), np.zeros(t.shape, MARK)
         marks["time"], marks["variance"], marks["carry"] = t, variance_of(problem, t), problem.carry(t)
         if split:
@@ -156,7 +158,9 @@ def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
     others = [times for kind, times in frame.events.items() if kind not in BARRIER_EVENTS]
     events = np.hstack([*others, active.end, active.start, dates])
     felt = stepwise | (frame.continuous & active.present.any(axis=1))
-    stops = np.concatenate([events, 0.0 * expiry, np.minimum(problem.kinks, expiry) * felt[:, None]], axis=1)
+    stops = np.concatenate(
+        [events, frame.noted, 0.0 * expiry, np.minimum(problem.kinks, expiry) * felt[:, None]], axis=1
+    )
     order = np.argsort(stops, axis=1)
     stops, breaks = np.take_along_axis(stops, order, axis=1), order < events.shape[1]
     following = np.minimum.accumulate(np.where(breaks, stops, expiry)[:, ::-1], axis=1)[:, ::-1]

@@ -1,0 +1,53 @@
+"""`fracbarrier warm-up`, and what a first run says."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import fracbarrier as fb
+from fracbarrier._cli import warm_up
+from fracbarrier._cli.main import run
+
+CALLED = """
+from fracbarrier._cli.rehearsal import rehearsals
+from fracbarrier._numerics.cache import KernelCache
+names = set()
+load = KernelCache.load_overload
+KernelCache.load_overload = lambda self, *arguments: names.add(self.stem) or load(self, *arguments)
+for rehearse in rehearsals().values():
+    rehearse()
+print(*names)
+"""
+
+
+def test_the_rehearsals_call_every_kernel():
+    root, kernels = Path(fb.__file__).parent, set()
+    for path in root.rglob("*.py"):
+        module = ".".join(path.relative_to(root).with_suffix("").parts)
+        kernels |= {f"{module}.{name}" for name in re.findall(r"@kernel\ndef (\w+)", path.read_text())}
+    assert set(subprocess.check_output([sys.executable, "-c", CALLED], text=True).split()) == kernels
+
+
+def test_the_command_reports_each_piece_and_the_folder(capsys, monkeypatch):
+    monkeypatch.setattr(warm_up.compileall, "compile_dir", lambda *arguments, **options: None)
+    assert run(["warm-up"]) == 0
+    *pieces, last = capsys.readouterr().out.splitlines()
+    assert len(pieces) == 8 and pieces[-1].startswith("8 of 8: ")
+    assert any(Path(last.removeprefix("The kernels are in ")).glob("_engines.pde.*.kernel"))
+
+
+def test_it_stops_where_nothing_can_be_kept(capsys, monkeypatch):
+    monkeypatch.setattr(warm_up, "writable_folder", lambda: None)
+    assert run(["warm-up"]) == 2 and "Set NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+def test_a_first_run_names_each_kernel_and_compiles_no_other(tmp_path):
+    script = "import fracbarrier as fb, numpy as np; fb.Vanilla(['call'] * 200_000, np.ones(200_000), 1)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    said = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+    ).stderr
+    assert "later runs reuse them" in said and "compiling kernel 2, for numerics" in said
+    assert len(list(tmp_path.rglob("*.kernel"))) == said.count("\n") == 2
