@@ -212,8 +212,6 @@ class Plain:
                 own = own if frozen is None else own[frozen.engine[own] == code]
                 for begin in range(0, own.size if engine.solve_plain else 0, _BLOCK):
                     self._solve(engine, own[begin : begin + _BLOCK], frozen, columns, progress, out)
-        if not is_exact(self.wanted):
-            out.error[:] = np.nan
         return out
 
     def _solve(

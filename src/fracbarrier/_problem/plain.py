@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fracbarrier._fields.catalogue import ASSET, CASH, HIT, HURST_OF, STANDARD, Type
-from fracbarrier._models.power_clock import from_age, from_zero
+from fracbarrier._models.power_clock import from_age
 from fracbarrier._numerics.compiler import inline, lean
 from fracbarrier._numerics.elementary import LN2, exp, larger, log, select
 from fracbarrier._numerics.tiles import WIDTH, bytes_at, floats_at, lane
@@ -145,9 +145,11 @@ def find_totals(tile: Any, curves: Any, noises: int, later: float, count: int) -
     for i in range(count):
         lane(tile, i).carry = lane(tile, i).integrated_rate - lane(tile, i).carry
     for k in range(1, noises):
+        for i in range(0 if aged else count):  # as `from_zero`, in two loops, whose turns overlap better
+            lane(tile, k * WIDTH + i).clock = log(lane(tile, i).years)
         for i in range(0 if aged else count):
             noise = lane(tile, k * WIDTH + i)
-            noise.clock = from_zero(lane(tile, i).years, 2.0 * noise.brownian_hurst)
+            noise.clock = exp(2.0 * noise.brownian_hurst * noise.clock)
         for i in range(count if aged else 0):
             t, noise = lane(tile, i), lane(tile, k * WIDTH + i)
             noise.aged = exp(2.0 * noise.brownian_hurst * log(t.age))
