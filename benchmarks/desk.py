@@ -72,6 +72,7 @@ def hedge():
 
 
 def main():
+    command("warm-up")()
     with tempfile.TemporaryDirectory() as scratch:
         book(Path(scratch))
         fit(sys.argv[1] if sys.argv[1:] else noisy_chain(Path(scratch, "chain.csv")))

@@ -1,4 +1,4 @@
-"""Confirm, in the generated code, that the hot loops use vector instructions."""
+"""Confirm, in the generated code, that the kernels use vector instructions."""
 
 import os
 import re
@@ -14,13 +14,14 @@ from common import show  # noqa: E402
 
 import fracbarrier as fb  # noqa: E402
 
+# Subroutines are optimised only inside the kernels that call them.
 HOT = {
-    "_engines.closed_form": ("single_barrier._special_functions", "single_barrier.price_tile"),
-    "_engines.integral": ("volterra._kernel_row", "volterra._dot", "volterra._gains", "nodes.place"),
-    "_engines.quadrature": ("convolution._filter", "convolution._bell", "backward_induction._add_claim"),
-    "_engines.pde": ("scheme._implicit",),
-    "_engines.monte_carlo": ("brownian_bridge.bridge_steps", "payoffs._leg"),
-    "_numerics": ("random.to_normal", "random.normal_tile", "cholesky.multiply"),
+    "_engines.closed_form": ("tiles.price_tiles",),
+    "_engines.integral": ("refinement.refine",),
+    "_engines.quadrature": ("backward_induction.roll_back",),
+    "_engines.pde": ("rollback.roll_back",),
+    "_engines.monte_carlo": ("payoffs.pay",),
+    "_numerics": ("random.normal_rows", "gaussian_paths.by_halves"),
 }
 
 
@@ -34,6 +35,7 @@ def main():
         call = fb.Barrier("down-and-out", "call", 100, 90, 1, monitoring=monitoring)
         fb.price(call, fb.Fractional(0.2, 0.7), fb.Market(100, 0.05), engine=engine, tolerance=0.1)
     fb.fractional_paths(0.7, 64, 1000)
+    fb.fractional_paths(0.7, 2048, 1)
     for package, names in HOT.items():
         for name in names:
             module, function = name.split(".")
@@ -41,6 +43,7 @@ def main():
             code = compiled.inspect_llvm(compiled.signatures[0])
             widths = re.findall(r"(?:fmul|fadd|fmuladd)[^\n<]*<(\d+) x (?:double|float)>", code)
             show(f"lanes in {package}.{name}", max(map(int, widths), default=1), "above 1")
+            show("  vector instructions of arithmetic", len(widths))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk. No other module touches Numba's private classes for them.
+"""Compiled kernels on disk. No other module touches Numba's private classes for that.
 
 Numba's own cache goes by the time stamp of one source file, and a failed write can leave its index pointing
 at older code. Here each kernel is one file, named by a hash of all the sources behind it, of the compiler and

@@ -121,16 +121,16 @@ def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
         except BaseException as failure:
             failures.append(failure)
             pending.clear()
+            if not outer or isinstance(failure, KeyboardInterrupt):
+                team.stopped = True
 
     def assist() -> None:
         drain(False)
-        team.stopped |= bool(failures) and not outer
         team.spare.release()
 
     token = _team.set(team)
     try:
         drain(True)
-        team.stopped |= bool(failures) and not outer
         if not any(isinstance(failure, KeyboardInterrupt) for failure in failures):
             _wait_for(helpers, team)
     except BaseException:  # Ctrl-C
@@ -138,9 +138,8 @@ def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
         raise
     finally:
         _team.reset(token)
-    for failure in sorted(failures, key=lambda failure: isinstance(failure, _StoppedError)):
-        team.stopped |= isinstance(failure, KeyboardInterrupt)
-        raise failure
+    if failures:
+        raise min(failures, key=lambda failure: isinstance(failure, _StoppedError))
     if len(results) < len(blocks):
         raise _StoppedError
     return [results[place] for place in range(len(blocks))]

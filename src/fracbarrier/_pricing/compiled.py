@@ -69,7 +69,7 @@ def _model(name: str) -> tuple[frozenset[str], int, list[float]]:
     return needed, max(map(SUFFIXES.index, NOISES[name])) + 1, list(defaults.values())
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
 def _curves(rate: Curve | None, paid: Curve | None, sigma: VolCurve | None) -> tuple[Any, bool]:
     """Their table, and whether the first two are one curve."""
     steps = [each._steps if each and each._steps.levels.size > 1 else None for each in (rate, paid, sigma)]

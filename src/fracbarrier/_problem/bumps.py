@@ -47,10 +47,11 @@ def bumped(trades: Trades, field: str, shift: Any) -> Trades:
 def raised(trades: Trades, problem: Problem, fields: Iterable[str]) -> dict[str, tuple[Problem, float]]:
     """The problem with each field of the market or the dynamics a tiny step higher, and that step.
 
-    A short rate depends on both, and is not rebuilt, so with one there are none.
+    There are none with a short rate, which depends on both and is not rebuilt; or under pathwise dynamics,
+    where a step from H = 1/2 brings in memory.
     """
     found, own = {}, model_fields(trades.get("model"))
-    for field in () if problem.short_rate else fields:
+    for field in () if problem.short_rate or trades.get("dynamics") == "pathwise" else fields:
         with suppress(InputError):  # a curve at the end of its range
             if field in ("rate", "dividend_yield"):
                 found[field] = replace(problem, market=MarketData.of(bumped(trades, field, _TINY)))

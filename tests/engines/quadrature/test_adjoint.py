@@ -49,6 +49,14 @@ def test_it_leaves_alone_what_it_does_not_cover(part):
     assert np.isnan(found).tolist() == [True, False]
 
 
+def test_memory_is_felt_beside_one_half():
+    contract, market = fb.Barrier("down-and-out", "call", 100, 90, 1, monitoring=12), fb.Market(100, 0.05)
+    markov, pathwise = (
+        fb.greeks(contract, fb.Fractional(0.2, 0.5, dynamics=d), market) for d in ("markov", "pathwise")
+    )
+    assert markov.value == pytest.approx(pathwise.value) and pathwise.hurst_risk > markov.hurst_risk + 2
+
+
 def test_the_error_of_one_level_covers_a_much_finer_run():
     rng = np.random.default_rng(5)
     contract = fb.Barrier(**random_barriers(150, 5), monitoring=rng.integers(30, 400, 150), rebate=1)
