@@ -1,7 +1,9 @@
 """Blocks inside blocks: idle threads join in, the limit holds, and a failure stops them all."""
 
+import gc
 import threading
 import time
+import weakref
 
 import pytest
 
@@ -58,3 +60,16 @@ def test_a_failure_stops_the_work_inside_other_blocks(failure):
     count = len(done)
     time.sleep(0.05)
     assert len(done) <= count + 1 < 20_000
+
+
+def test_results_are_freed_without_a_search_for_cycles():
+    gc.disable()
+    try:
+        with limited_to(2):
+            kept = [weakref.ref(each) for each in map_blocks(lambda rows: threading.Event(), 8, 1)]
+        for _ in range(3000):  # a helper may still be leaving
+            if any(each() for each in kept):
+                time.sleep(0.01)
+        assert not any(each() for each in kept)
+    finally:
+        gc.enable()

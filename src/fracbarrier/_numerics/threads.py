@@ -106,17 +106,14 @@ def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     team, results, helpers = outer or _Team(thread_count()), dict[int, T](), list[Future[None]]()
     pending, failures = list(enumerate(blocks))[::-1], list[BaseException]()
 
-    def drain(recruiting: bool) -> None:
+    def drain(before_each: Callable[[], None]) -> None:
         try:
             while not team.stopped:
                 try:
                     place, block = pending.pop()
                 except IndexError:
                     return
-                for _ in range(len(pending) if recruiting else 0):
-                    if not team.spare.acquire(blocking=False):
-                        break
-                    helpers.append(_shared_pool().submit(copy_context().run, assist))
+                before_each()
                 results[place] = work(block)
         except BaseException as failure:
             failures.append(failure)
@@ -125,12 +122,19 @@ def map_blocks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
                 team.stopped = True
 
     def assist() -> None:
-        drain(False)
+        drain(lambda: None)
         team.spare.release()
+
+    # It is passed to `drain`, since a cycle among these functions would keep every result in memory.
+    def recruit() -> None:
+        for _ in range(len(pending)):
+            if not team.spare.acquire(blocking=False):
+                return
+            helpers.append(_shared_pool().submit(copy_context().run, assist))
 
     token = _team.set(team)
     try:
-        drain(True)
+        drain(recruit)
         if not any(isinstance(failure, KeyboardInterrupt) for failure in failures):
             _wait_for(helpers, team)
     except BaseException:  # Ctrl-C

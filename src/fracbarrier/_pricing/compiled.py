@@ -26,7 +26,7 @@ from fracbarrier._numerics.threads import map_blocks
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
 from fracbarrier._problem.features import Feature
-from fracbarrier._problem.packed import RATE, SUFFIXES, TRADE, YIELD, curve_table
+from fracbarrier._problem.packed import RAISED, RATE, SUFFIXES, TRADE, YIELD, curve_table
 from fracbarrier._problem.plain import CODES, NOT_PLAIN, NUMBERS, features_of
 
 _BLOCK = 16_000
@@ -34,6 +34,9 @@ _PLACES = {name: place for place, name in enumerate(NUMBERS | CODES)}
 _ALL_SHARED = np.zeros(len(_PLACES), np.int64)
 _NO_PRICES, _NO_TRADES = np.empty((0, 0)), np.empty(0, TRADE)
 _FIELD_PLACES = {name: place for name, place in _PLACES.items() if name in FIELDS}
+_BESIDE_IMAGES = frozenset(
+    {Feature.GAUSSIAN_CLOCK, Feature.BARRIER, Feature.CONTINUOUS, Feature.UNEVEN_CARRY}
+)
 _WORDS = frozenset({"model", "engine"})
 # A trade may give these, if it gives their defaults.
 _NEUTRAL = {
@@ -212,7 +215,21 @@ class Plain:
                 own = own if frozen is None else own[frozen.engine[own] == code]
                 for begin in range(0, own.size if engine.solve_plain else 0, _BLOCK):
                     self._solve(engine, own[begin : begin + _BLOCK], frozen, columns, progress, out)
+        if columns:
+            self._off_images(columns, out)
         return out
+
+    def _off_images(self, columns: Mapping[str, str], out: Outcome) -> None:
+        """Where images are exact at this point only, slopes come from the engine for the inputs beside it."""
+        engine, imaged = choose(_BESIDE_IMAGES, "auto"), out.engine == ENGINES.index(CLOSED_FORM.name)
+        for name, field in columns.items():
+            if field in RAISED and engine.solve_plain:
+                rows = (imaged & np.isnan(out.extra[name])).nonzero()[0]
+                for begin in range(0, rows.size, _BLOCK):
+                    some = rows[begin : begin + _BLOCK]
+                    trades = self._packed(some, engine.tolerance)
+                    found = engine.solve_plain(trades, self.curves, None, False, (field,), no_progress)
+                    out.extra[name][some] = found.by_field[field]
 
     def _solve(
         self,
