@@ -10,6 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/fracbarrier price $(EXAMPLES)/book.csv --market $(EXAMPLES)/market.toml
 
 test: $(VENV)/.developing
+	$(BIN)/fracbarrier warm-up  # once, and not in each of pytest's processes
 	OPENBLAS_NUM_THREADS=1 PYTHONUTF8=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 check: $(VENV)/.developing
