@@ -85,8 +85,18 @@ def test_both_routes_give_the_same_engines_values_and_errors(model, market, gene
             np.testing.assert_allclose(ours.error, theirs.error, rtol=1e-3, atol=1e-12)
 
 
-@pytest.mark.parametrize("market", MARKETS)
-@pytest.mark.parametrize("model", NOISES)
+# Repricing is slow, so each model meets flat inputs and one kind of curve.
+@pytest.mark.parametrize(
+    ("model", "market"),
+    [
+        *((model, "flat") for model in NOISES),
+        ("black-scholes", "curves"),
+        ("fractional", "curves"),
+        ("mixed-fractional", "volatility curve"),
+        ("sub-mixed-fractional", "one curve"),
+        ("two-fractional", "one curve"),
+    ],
+)
 def test_greeks_from_the_kernels_equal_those_of_repricing(model, market, generally):
     extra = ["sigma_h2", "hurst2"] * (model == "two-fractional")
     for seed, kind in enumerate(("vanilla", "up-and-out", "down-and-in", "double-knock-out", "one-touch")):
