@@ -17,7 +17,7 @@ from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import Market
 from fracbarrier._models.models import Model
 from fracbarrier._models.parts import Counterparty, Hedging
-from fracbarrier._numerics.types import Mask
+from fracbarrier._numerics.types import Ints, Mask
 from fracbarrier._pricing.compiled import Plain
 from fracbarrier._pricing.evaluate import Run, evaluate
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
@@ -117,6 +117,15 @@ def shaped(column: Any, shape: tuple[int, ...]) -> Any:
     return column.reshape(shape) if shape else column.item()
 
 
+def _engine_names(codes: Ints, shape: tuple[int, ...]) -> Any:
+    """A scalar's engine, or an array of them, which takes no memory if they are all the same."""
+    if not shape:
+        return ENGINES[codes[0]]
+    if codes.size and (codes == codes[0]).all():
+        return np.broadcast_to(ENGINES[codes[0]], shape)
+    return np.take(ENGINES, codes).reshape(shape)
+
+
 def price_fields(trades: Trades, outcome: Outcome, shape: tuple[int, ...]) -> dict[str, Any]:
     """The fields of a `Price`. Raises the first error, and gives any warnings."""
     raise_first(outcome.diagnostics, shape)
@@ -128,17 +137,11 @@ def price_fields(trades: Trades, outcome: Outcome, shape: tuple[int, ...]) -> di
             said[kind] = at_index(int(diagnostic.rows[0]), shape) + diagnostic.message(0) + others
             if diagnostic.level == "warning":
                 warnings.warn(said[kind], AccuracyWarning, stacklevel=3)
-    codes = outcome.engine
-    uniform = bool(shape) and codes.size > 0 and (codes == codes[0]).all()
-    if shape:
-        used = (
-            np.broadcast_to(ENGINES[codes[0]], shape) if uniform else np.take(ENGINES, codes).reshape(shape)
-        )
     parts = ("default_free", "credit_adjustment", "exercise_premium")
     return {
         "value": shaped(outcome.value, shape),
         "error": shaped(outcome.error, shape) if is_exact(trades.get("engine")) else None,
-        "engine_used": used if shape else ENGINES[codes[0]],
+        "engine_used": _engine_names(outcome.engine, shape),
         **{name: shaped(outcome.extra[name], shape) for name in parts if name in outcome.extra},
         "message": "; ".join(said.values()),
     }
