@@ -15,9 +15,12 @@ if _TYPE_CHECKING:
     from fracbarrier._market.curves import Curve, VolCurve
     from fracbarrier._market.dividends import Dividends
     from fracbarrier._market.market import Market
+    from fracbarrier._market.surface.quotes import VolSurface
     from fracbarrier._models.models import (
         BlackScholes,
         Fractional,
+        Heston,
+        LocalVolatility,
         MixedFractional,
         SubMixedFractional,
         TwoFractional,
@@ -30,9 +33,10 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "Dividends", "DoubleBarrier",
-    "Fractional", "Hedging", "HullWhite", "InputError", "Jumps", "Market", "MixedFractional",
-    "SubMixedFractional", "Touch", "TwoFractional", "Vanilla", "Vasicek", "VolCurve", "ZeroCouponBond",
-    "estimate_hurst", "fractional_paths", "greeks", "price", "price_book", "simulate",
+    "Fractional", "Hedging", "Heston", "HullWhite", "InputError", "Jumps", "LocalVolatility", "Market",
+    "MixedFractional", "SubMixedFractional", "Touch", "TwoFractional", "Vanilla", "Vasicek", "VolCurve",
+    "VolSurface", "ZeroCouponBond", "estimate_hurst", "fractional_paths", "greeks", "price", "price_book",
+    "simulate",
 ]  # fmt: skip
 
 _HOMES = {
@@ -43,7 +47,8 @@ _HOMES = {
     "_market.curves": "Curve VolCurve",
     "_market.dividends": "Dividends",
     "_market.market": "Market",
-    "_models.models": "BlackScholes Fractional MixedFractional SubMixedFractional TwoFractional",
+    "_market.surface.quotes": "VolSurface",
+    "_models.models": "BlackScholes Fractional Heston LocalVolatility MixedFractional SubMixedFractional TwoFractional",
     "_models.parts": "Counterparty Hedging HullWhite Jumps Vasicek",
     "_pricing.api": "price",
     "_risk.api": "greeks",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fracbarrier._engines.closed_form.solve import _RULE_ERROR
-from fracbarrier._fitting.implied_volatility import log_price
+from fracbarrier._market.implied_volatility import log_price
 from fracbarrier._models.black import black
 from fracbarrier._models.credit import apply_paid_share
 from fracbarrier._models.power_clock import bond_moments, clock_by_power, power_clock, sensitivity

@@ -147,18 +147,34 @@ MARKET_FIELDS: tuple[Field, ...] = (
     _rate("rate", "Continuously compounded interest rate; under Vasicek, today's short rate"),
     _rate("dividend_yield", "Continuous yield of the underlying; for FX, the foreign rate", 0.0),
     Payments("dividends", "Ex-dates, each with cash or a share of the price, as in `0.25:1.5 2027-06-18:2%`"),
+    Choice(
+        "delta_convention",
+        "What a delta means in FX quotes",
+        options=("spot", "forward", "spot-premium-adjusted", "forward-premium-adjusted"),
+        per_row=False,
+    ),
+    Choice(
+        "atm_convention", "Which strike is at the money in FX quotes", None, ("delta-neutral", "forward"), per_row=False
+    ),
+    Choice(
+        "butterfly",
+        "Whether an FX butterfly is the smile's own, or prices a strangle at one volatility",
+        options=("smile", "market"),
+        per_row=False,
+    ),
 )
+FX_CONVENTIONS = ("delta_convention", "atm_convention", "butterfly")  # which never reach an engine
 
 MODEL_FIELDS: tuple[Field, ...] = (
     Choice(
         "model",
-        "Which noises drive the asset",
+        "What drives the asset",
         "black-scholes",
-        ("black-scholes", "fractional", "mixed-fractional", "sub-mixed-fractional", "two-fractional"),
-        {"bs": "black-scholes", "bsm": "black-scholes"},
+        ("black-scholes", "fractional", "mixed-fractional", "sub-mixed-fractional", "two-fractional", "local-volatility", "heston"),
+        {"bs": "black-scholes", "bsm": "black-scholes", **dict.fromkeys(("localvol", "dupire"), "local-volatility")},
         per_row=False,
     ),
-    _volatility("sigma", "Volatility on the Brownian noise", curve="vols"),
+    _volatility("sigma", "Volatility on the Brownian noise, or a surface of implied ones", curve="vols"),
     _volatility("sigma_h", "Volatility on the fractional noise"),
     Number("hurst", "Hurst index H of the fractional noise", None, 0.0, 1.0, strict=True, unit="fraction"),
     _volatility("sigma_h2", "Volatility on the second fractional noise"),
@@ -173,6 +189,14 @@ MODEL_FIELDS: tuple[Field, ...] = (
         ("markov", "pathwise"),
         per_row=False,
     ),
+)
+
+VOL_FIELDS: tuple[Field, ...] = (
+    Number("vol.v0", "Variance today: 0.04 is a volatility of 20%", low=0.0, high=25.0, unit="fraction"),
+    Number("vol.kappa", "Speed at which the variance reverts, per year", low=0.0, high=1000.0),
+    Number("vol.theta", "Level that the variance reverts to", low=0.0, high=25.0, unit="fraction"),
+    Number("vol.xi", "Volatility of the variance", low=0.0, high=50.0, unit="fraction"),
+    Number("vol.rho", "Correlation of the variance's noise with the asset's", None, -1, 1, unit="fraction"),
 )
 
 JUMP_FIELDS: tuple[Field, ...] = (
@@ -205,7 +229,7 @@ HEDGING_FIELDS: tuple[Field, ...] = (
 )
 
 # `auto` takes the first exact one that prices a trade. Each is the folder of its name in `_engines`.
-ENGINES = ("closed-form", "integral", "quadrature", "exercise-boundary", "pde", "monte-carlo", "published")
+ENGINES = ("closed-form", "fourier", "integral", "quadrature", "exercise-boundary", "pde", "monte-carlo", "published")
 
 METHOD_FIELDS: tuple[Field, ...] = (
     Choice(
@@ -223,6 +247,7 @@ SECTIONS: dict[str, tuple[Field, ...]] = {
     "Contract": CONTRACT_FIELDS,
     "Market": MARKET_FIELDS,
     "Model": MODEL_FIELDS,
+    "Stochastic volatility": VOL_FIELDS,
     "Jumps": JUMP_FIELDS,
     "Short rate": SHORT_RATE_FIELDS,
     "Counterparty": COUNTERPARTY_FIELDS,

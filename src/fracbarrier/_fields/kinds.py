@@ -139,7 +139,7 @@ class Number(Field):
                 return float(item)
         except (TypeError, ValueError, OverflowError):
             pass
-        wanted = {"rates": "a number or a Curve", "vols": "a number or a VolCurve"}.get(
+        wanted = {"rates": "a number or a Curve", "vols": "a number, a VolCurve or a VolSurface"}.get(
             self.curve, "a number"
         )
         if self.unit == "years":

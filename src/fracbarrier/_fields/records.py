@@ -32,6 +32,7 @@ class Value:
             if value is default or attribute in self._nested:
                 continue
             name = self._prefix + attribute
+            name = name if name in FIELDS else attribute  # a model has `age` beside `vol.kappa`
             if value is None:
                 if default is dataclasses.MISSING:
                     raise InputError(f"{name} is None, but {type(self).__name__} needs it")

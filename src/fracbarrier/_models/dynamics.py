@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar, Self
+from typing import ClassVar
+
+import numpy as np
 
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.records import Columns
@@ -10,7 +12,15 @@ from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.types import Floats
 
 
-class Dynamics(Columns, ABC):
+def normal_reach(variance: Floats, deviations: float) -> Floats:
+    """`Diffusion.reach` where ln X is normal."""
+    return 0.5 * variance + deviations * np.sqrt(variance)
+
+
+PARTS = ("jumps", "short_rate", "counterparty", "hedging")
+
+
+class Diffusion(Columns, ABC):
     """How the log-price diffuses, for a batch of trades. Jumps come on top of it.
 
     `name` is a feature of each of those trades, so an engine that does not name it refuses them. Times have
@@ -18,21 +28,6 @@ class Dynamics(Columns, ABC):
     """
 
     name: ClassVar[str]
-
-    @classmethod
-    @abstractmethod
-    def fields(cls, model: str) -> tuple[list[str], list[str]]:
-        """The parameters that a model needs, and the further fields that it takes and others may lack."""
-
-    @classmethod
-    @abstractmethod
-    def faults(cls, trades: Trades) -> Iterator[Diagnostic]:
-        """What is wrong with the parameters, beyond being missing or out of range."""
-
-    @classmethod
-    @abstractmethod
-    def of(cls, trades: Trades, expiry: Floats) -> Self:
-        """The dynamics of valid trades."""
 
     @property
     @abstractmethod
@@ -46,6 +41,41 @@ class Dynamics(Columns, ABC):
     def variance(self, t: Floats) -> Floats:
         """The same for ln X, the price in the units in which engines work. See `Problem`."""
         return self.asset_variance(t)
+
+    @property
+    def least_power(self) -> Floats | float:
+        """The least power p with which the variance starts, as t^p."""
+        return 1.0
+
+    def reach(self, t: Floats, deviations: float) -> tuple[Floats, Floats]:
+        """How far ln X can fall below its forward by each time, and how far it can rise.
+
+        Going further is as unlikely as so many deviations of a normal. For the rise that is under the asset's
+        own measure, since a call's value lies there.
+        """
+        width = normal_reach(self.variance(t), deviations)
+        return width, width
+
+
+class Dynamics(Diffusion):
+    """A diffusion that a word of the `model` field names, with its fields and its rules."""
+
+    parts: ClassVar[tuple[str, ...]] = ()  # those of `PARTS` that it takes
+
+    @classmethod
+    @abstractmethod
+    def fields(cls, model: str) -> tuple[list[str], list[str]]:
+        """The parameters that a model needs, and the further fields that it takes and others may lack."""
+
+    @classmethod
+    @abstractmethod
+    def faults(cls, trades: Trades) -> Iterator[Diagnostic]:
+        """What is wrong with the parameters, beyond being missing or out of range."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, trades: Trades, expiry: Floats) -> "Dynamics":
+        """The dynamics of valid trades."""
 
     @abstractmethod
     def bump_scale(self, field: str, years: Floats, deviation: Floats) -> Floats:

@@ -20,8 +20,10 @@ from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.records import as_column
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import VolCurve
+from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.on_surface import own_strike_faults
 from fracbarrier._models.driver import Driver, drivers_of
-from fracbarrier._models.dynamics import Dynamics
+from fracbarrier._models.dynamics import PARTS, Dynamics
 from fracbarrier._models.noises import BROWNIAN, NOISES
 from fracbarrier._models.power_clock import sensitivity
 from fracbarrier._numerics.types import Floats
@@ -42,6 +44,7 @@ class GaussianClock(Dynamics):
     maturity: Floats
     reversion: Floats | None
     name: ClassVar[str] = "a Gaussian clock"
+    parts: ClassVar[tuple[str, ...]] = PARTS
 
     @classmethod
     def fields(cls, model: str) -> tuple[list[str], list[str]]:
@@ -55,6 +58,9 @@ class GaussianClock(Dynamics):
     @classmethod
     def faults(cls, trades: Trades) -> Iterator[Diagnostic]:
         model, bond = trades.get("model"), trades.get("type") == int(Type.ZERO_COUPON_BOND)
+        if isinstance(trades.get("sigma"), VolSurface) and "" in NOISES[model]:
+            yield from own_strike_faults(trades)
+            return
         still = np.logical_not(bond)
         for suffix in NOISES[model]:
             hurst, sigma = HURST_OF[suffix], trades.get("sigma" + suffix)

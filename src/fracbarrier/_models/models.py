@@ -1,4 +1,7 @@
-"""The models that users build: ln S(t) = ln S(0) + ∫(r - q) - v(t)/2 + Σ σ Z(t), with v its variance."""
+"""The models that users build.
+
+On a Gaussian clock, ln S(t) = ln S(0) + ∫(r - q) - v(t)/2 + Σ σ Z(t), with v its variance.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,8 +11,10 @@ from numpy.typing import ArrayLike
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.records import Value
 from fracbarrier._market.curves import VolCurve
+from fracbarrier._models.dynamics import PARTS
 from fracbarrier._models.parts import HullWhite, Jumps, Vasicek
-from fracbarrier._models.rules import noise_faults
+from fracbarrier._models.rules import DYNAMICS, noise_faults, part_faults
+from fracbarrier._market.surface.quotes import VolSurface
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +33,8 @@ class Model(Value):
             self._attach("jumps", self.jumps, (Jumps,))
         if self.short_rate is not None:
             self._attach("short_rate", self.short_rate, (Vasicek, HullWhite))
+        if DYNAMICS[self._fixed["model"]].parts != PARTS:
+            self._enforce(part_faults)
         if self.short_rate is not None or "dynamics" in self._given:
             self._enforce(noise_faults)
 
@@ -40,9 +47,12 @@ class Model(Value):
 
 @dataclass(frozen=True, eq=False)
 class BlackScholes(Model):
-    """Brownian noise: v(t) = sigma² t, or the total variance of a `VolCurve`."""
+    """Brownian noise: v(t) = sigma² t, or the total variance of a `VolCurve`.
 
-    sigma: ArrayLike | VolCurve
+    On a `VolSurface` it prices European calls and puts only, each at the volatility of its own strike.
+    """
+
+    sigma: ArrayLike | VolCurve | VolSurface
     _fixed: ClassVar[dict[str, Any]] = {"model": "black-scholes"}
 
 
@@ -84,3 +94,30 @@ class TwoFractional(Model):
     sigma_h2: ArrayLike
     hurst2: ArrayLike
     _fixed: ClassVar[dict[str, Any]] = {"model": "two-fractional"}
+
+
+@dataclass(frozen=True, eq=False)
+class LocalVolatility(Model):
+    """Dupire's volatility of the spot and the time, under which every vanilla has its price on a surface.
+
+    It takes neither `jumps` nor a `short_rate`, with which those prices would no longer hold.
+    """
+
+    sigma: VolSurface | VolCurve | ArrayLike
+    _fixed: ClassVar[dict[str, Any]] = {"model": "local-volatility"}
+
+
+@dataclass(frozen=True, eq=False)
+class Heston(Model):
+    """The variance starts at `v0`, and dV = kappa (theta - V) dt + xi √V dW, correlated by `rho` with the asset.
+
+    With `jumps` this is Bates's model. It takes no `short_rate`.
+    """
+
+    v0: ArrayLike
+    kappa: ArrayLike
+    theta: ArrayLike
+    xi: ArrayLike
+    rho: ArrayLike
+    _prefix = "vol."
+    _fixed: ClassVar[dict[str, Any]] = {"model": "heston"}

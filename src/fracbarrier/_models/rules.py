@@ -9,12 +9,17 @@ from fracbarrier._fields.catalogue import FIELDS, FIXED, HURST_OF, PAYS_ASSET, T
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve
-from fracbarrier._models.dynamics import Dynamics
+from fracbarrier._models.dynamics import PARTS, Dynamics
+from fracbarrier._models.heston import HestonVariance
+from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._models.gaussian_clock import GaussianClock
 from fracbarrier._models.inversion import invertible
 from fracbarrier._models.noises import NOISES
 
-DYNAMICS: dict[str, type[Dynamics]] = dict.fromkeys(NOISES, GaussianClock)  # by the word of the model field
+DYNAMICS: dict[str, type[Dynamics]] = {
+    **dict.fromkeys(NOISES, GaussianClock), "local-volatility": Dupire, "heston": HestonVariance,
+}
+"""By the word of the model field."""
 _PART_NEEDS = {
     "jumps": ("intensity", "size"),
     "short_rate": ("model", "mean_reversion"),
@@ -42,6 +47,7 @@ def unused_fields(model: str) -> tuple[str, ...]:
 
 
 def model_faults(trades: Trades) -> Iterator[Diagnostic]:
+    yield from part_faults(trades)
     yield from _missing(trades)
     yield from DYNAMICS[trades.get("model")].faults(trades)
     yield from noise_faults(trades)
@@ -52,21 +58,34 @@ def model_faults(trades: Trades) -> Iterator[Diagnostic]:
             & ((not invertible(trades.values)) | (trades.get("barrier_style") != FIXED)),
             "payout_currency is the pair's first, but that is paid at hit only on a fixed barrier, under "
             "markov "
-            "dynamics and without a short_rate or dividends. Set pay_at to expiry",
+            "dynamics, without a short_rate or dividends, and under heston with vol.kappa above vol.rho × vol.xi. "
+            "Set pay_at to expiry",
         )
+
+
+def part_faults(trades: Trades) -> Iterator[Diagnostic]:
+    """The parts that the model does not take."""
+    model = trades.get("model")
+    for part in PARTS:
+        if trades.has_part(part) and part not in DYNAMICS[model].parts:
+            others = ", ".join(name for name, kind in DYNAMICS.items() if part in kind.parts)
+            yield from trades.diagnose(
+                part != "jumps" or trades.get("jumps.intensity") != 0,
+                f"{part} is given, but model {model} does not take it. Remove it, or set model to one of {others}",
+            )
 
 
 def noise_faults(trades: Trades) -> Iterator[Diagnostic]:
     """The faults that a model can have on its own."""
     model = trades.get("model")
     for name in unused_fields(model):
-        if name in trades:
+        if name in trades and name.partition(".")[0] not in {*PARTS} - {*DYNAMICS[model].parts}:
             others = ", ".join(other for other in DYNAMICS if name not in unused_fields(other))
             yield from trades.diagnose(
                 name in HURST_OF.values() or trades.get(name) != 0,
                 f"{name} is given, but model {model} lacks it. Remove it, or set model to one of {others}",
             )
-    if trades.get("dynamics") == "pathwise":
+    if trades.get("dynamics") == "pathwise" and model in NOISES:
         yield from trades.diagnose(
             trades.get("age") > 0,
             lambda row: (

@@ -20,6 +20,7 @@ from fracbarrier._fields.catalogue import ENGINES, FIELDS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve, VolCurve
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.noises import NOISES
 from fracbarrier._models.rules import model_fields
 from fracbarrier._numerics.threads import map_blocks
@@ -106,7 +107,7 @@ class Plain:
     def of(cls, values: Mapping[str, Any], size: int, elapsed: Floats | None = None) -> "Plain | None":
         """None if no trade can be plain. A field that is not named here rules them all out."""
         model = values.get("model", "black-scholes")
-        if model not in NOISES or not values.keys() >= _model(model)[0]:
+        if model not in NOISES or not values.keys() >= _model(model)[0] or type(values.get("sigma")) is VolSurface:
             return None
         plain, curves = cls(size, model, values.get("engine", "auto")), {}
         for name, value in values.items():

@@ -10,6 +10,8 @@ from fracbarrier._engines.choice import engine_named, is_exact
 from fracbarrier._fields.catalogue import ENGINES, EUROPEAN
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades, failed_rows
+from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.noises import NOISES
 from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Floats, Ints
@@ -84,7 +86,9 @@ def revalue(trades: Trades, run: Run) -> Outcome:
     for first in range(0, valid.size, _BLOCK):
         for rows, part, inverse in as_priced(trades, valid[first : first + _BLOCK]):
             # An engine's derivatives would be by the inverse pair's inputs, so there Greeks come from bumps.
-            asked = replace(run, derivatives=False, sensitivities=()) if inverse else run
+            # So they do where a strike's volatility and its yield are read from a surface and the dividends.
+            read = isinstance(part.get("sigma"), VolSurface) and "dividends" in part and part.get("model") in NOISES
+            asked = replace(run, derivatives=False, sensitivities=()) if inverse or read else run
             outcome.put(rows, _price(part, asked.take(rows)))
     return outcome
 

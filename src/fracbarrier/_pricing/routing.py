@@ -10,6 +10,8 @@ from fracbarrier._fields.catalogue import ENGINES, PAYS_ASSET
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.trades import Trades, failed_rows
 from fracbarrier._models.inversion import inverted
+from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.on_surface import fit_diagnostics
 from fracbarrier._models.rules import dynamics_fields, model_faults
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -43,7 +45,8 @@ def assign(trades: Trades, settled: Settled, features: Features) -> Outcome:
             outcome.engine[rows] = ENGINES.index(choose(kind, "auto" if simple[rows[0]] else wanted).name)
         except InputError as refusal:
             outcome.note(Diagnostic("error", rows, str(refusal)))
-    for diagnostic in cost_diagnostics(settled.problem, features):
+    on_surface = fit_diagnostics(trades) if isinstance(trades.get("sigma"), VolSurface) else ()
+    for diagnostic in (*cost_diagnostics(settled.problem, features), *on_surface):
         outcome.note(diagnostic)
     return outcome
 

@@ -12,7 +12,9 @@ from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve, VolCurve
 from fracbarrier._market.market import MarketData
-from fracbarrier._models.rules import model_fields
+from fracbarrier._models.dynamics import Dynamics
+from fracbarrier._models.rules import DYNAMICS, model_fields
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._numerics.types import Floats
 from fracbarrier._problem.problem import Problem
 
@@ -20,7 +22,7 @@ _TINY = 2.0**-26  # the root of EPS, at which a forward difference of a smooth t
 
 
 def is_curve(trades: Trades, field: str) -> bool:
-    return isinstance(trades.get(field), Curve | VolCurve)
+    return isinstance(trades.get(field), Curve | VolCurve | VolSurface)
 
 
 def held(trades: Trades, field: str) -> Any:
@@ -31,7 +33,7 @@ def held(trades: Trades, field: str) -> Any:
 
 
 @lru_cache(maxsize=256)
-def _shifted(curve: Curve | VolCurve, shift: float) -> Curve | VolCurve:
+def _shifted(curve: Curve | VolCurve | VolSurface, shift: float) -> Curve | VolCurve | VolSurface:
     """Checking a curve takes longer than pricing on it, and many batches move the same one."""
     return curve._shifted(shift)
 
@@ -57,7 +59,7 @@ def raised(trades: Trades, problem: Problem, fields: Iterable[str]) -> dict[str,
                 found[field] = replace(problem, market=MarketData.of(bumped(trades, field, _TINY)))
             elif field in own:
                 found[field] = replace(
-                    problem, dynamics=problem.dynamics.of(bumped(trades, field, _TINY), problem.expiry)
+                    problem, dynamics=DYNAMICS[trades.get("model")].of(bumped(trades, field, _TINY), problem.expiry)
                 )
     return {field: (moved, _TINY) for field, moved in found.items()}
 
@@ -74,6 +76,7 @@ def scale(trades: Trades, problem: Problem, field: str) -> Floats:
     elif name in ("rate", "dividend_yield", "long_run"):
         size = np.minimum(width / years, 1.0)
     elif field in model_fields(trades.get("model")):
+        assert isinstance(problem.dynamics, Dynamics)
         size = problem.dynamics.bump_scale(field, years, deviation)
     elif name.startswith("sigma") and part == "short_rate":
         size = np.minimum(width / years**1.5, 0.2)

@@ -9,6 +9,8 @@ import numpy as np
 
 from fracbarrier._contracts.rules import SAME_TIME
 from fracbarrier._models.gaussian_clock import GaussianClock
+from fracbarrier._models.heston import HestonVariance
+from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Ints, Mask
 from fracbarrier._problem.problem import Problem
@@ -59,6 +61,8 @@ class Feature(StrEnum):
     DIVIDEND_RATE = "cash dividends under a random short rate"
     DIVIDEND_IN_BONDS = "cash dividends on a discounted barrier under a random short rate"
     GAUSSIAN_CLOCK = GaussianClock.name
+    LOCAL_VOLATILITY = Dupire.name
+    HESTON = HestonVariance.name
     NONSTANDARD = "a payoff other than a call's or a put's"
     TERM_STRUCTURE = "a curve"
     PATHWISE = "pathwise dynamics"

@@ -14,9 +14,12 @@ from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import MarketData
 from fracbarrier._models.costs import Costs
 from fracbarrier._models.credit import Credit
-from fracbarrier._models.dynamics import Dynamics
+from fracbarrier._models.dynamics import Diffusion
 from fracbarrier._models.gaussian_clock import GaussianClock
 from fracbarrier._models.jumps import JumpLaw
+from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.noises import NOISES
+from fracbarrier._models.on_surface import at_own_strikes
 from fracbarrier._models.rules import DYNAMICS
 from fracbarrier._models.short_rate import ShortRate
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -38,7 +41,7 @@ class Problem(Columns):
 
     terms: Terms
     market: MarketData
-    dynamics: Dynamics
+    dynamics: Diffusion
     jumps: JumpLaw
     credit: Credit | None
     costs: Costs | None
@@ -50,6 +53,8 @@ class Problem(Columns):
     def of(cls, trades: Trades, elapsed: Floats | None = None) -> "Problem":
         """The problem of valid trades, as it stands after `elapsed` years with the market and `age` held."""
         elapsed = np.zeros(trades.size) if elapsed is None else elapsed
+        if isinstance(trades.get("sigma"), VolSurface) and trades.get("model") in NOISES:
+            trades = at_own_strikes(trades, elapsed)
         terms = Terms.of(trades, elapsed)
         problem = cls(
             terms=terms,

@@ -1,4 +1,4 @@
-"""The `pde` engine: finite differences for every one-factor problem, with all its parts and events.
+"""The `pde` engine: finite differences in one factor or two, with all the parts and events.
 
     ∂u/∂t + v'(t)/2 (u_yy - u_y) + m'(t) u_y + λ (E u(y + J) - u) = 0,
 
@@ -14,6 +14,8 @@ ones:
     scheme               `scheme` takes a time step, by way of `tridiagonal`, and `rollback` takes them all
 
 `grid` joins these for a block of trades, and `richardson` extrapolates over finer and finer copies of it.
+Under local volatility v' depends on y too. Heston's variance, or a short rate that a fixed barrier feels, is a
+`second_factor`. Then `two_factor` takes the place of `grid`, and `adi` that of `scheme`.
 """
 
 from fracbarrier._engines.base import Bumps, Engine
@@ -26,6 +28,7 @@ from fracbarrier._engines.scope import (
     JUMPS,
     ONE_FACTOR,
     allowing,
+    needing,
 )
 from fracbarrier._problem.features import Feature
 
@@ -33,13 +36,17 @@ _ANY_BARRIER = BARRIERS | ANY_CARRY | ANY_MONITORING
 _EARLY = allowing(Feature.GAUSSIAN_CLOCK, Feature.TERM_STRUCTURE, Feature.COUNTERPARTY)
 _EARLY |= allowing(Feature.EARLY_EXERCISE, Feature.ONE_BOUNDARY)
 _PARTS = JUMPS | allowing(Feature.DEFAULT, Feature.COSTS, Feature.NONLINEAR)
+_SMILE = _ANY_BARRIER | DIVIDENDS | allowing(Feature.TERM_STRUCTURE, Feature.NONSTANDARD)
+_SMILE |= allowing(Feature.LOCAL_VOLATILITY, Feature.HESTON, Feature.EARLY_EXERCISE, Feature.ONE_BOUNDARY)
+_RATE = ONE_FACTOR | ANY_CARRY | ANY_MONITORING | DIVIDENDS | needing(Feature.RATE_FACTOR)
+_RATE |= allowing(Feature.BARRIER, Feature.DOUBLE, Feature.KNOCK_IN, Feature.REBATE, Feature.DIVIDEND_RATE)
 
 ENGINE = Engine(
     name="pde",
     solve=solve,
-    scopes=(ONE_FACTOR | _ANY_BARRIER | DIVIDENDS | _PARTS, _EARLY | _ANY_BARRIER | DIVIDENDS | JUMPS),
+    scopes=(ONE_FACTOR | _ANY_BARRIER | DIVIDENDS | _PARTS, _EARLY | _ANY_BARRIER | DIVIDENDS | JUMPS, _SMILE, _RATE),
     tolerance=1e-6,
-    looser={Feature.EARLY_EXERCISE: 1e-5, Feature.ONE_BOUNDARY: 1e-6},
+    looser={Feature.EARLY_EXERCISE: 1e-5, Feature.ONE_BOUNDARY: 1e-6, **dict.fromkeys((Feature.LOCAL_VOLATILITY, Feature.HESTON, Feature.RATE_FACTOR), 1e-5)},
     cost=3e4,
     cost_per_fixing=50.0,
     bumps=Bumps(spot=2e-2, other=1e-3),

@@ -11,6 +11,7 @@ import numpy as np
 
 from fracbarrier._contracts.rules import SAME_TIME
 from fracbarrier._fields.records import as_column
+from fracbarrier._models.dynamics import normal_reach
 from fracbarrier._numerics.grouping import search_rows
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
@@ -27,7 +28,7 @@ _SIDES = np.array([-1.0, 1.0])
 
 def variance_of(problem: Problem, t: Floats) -> Floats:
     """The variance of the log-price, with a trace added so that it always rises."""
-    return problem.clock.variance(t) + _LEAST_VARIANCE * t / as_column(problem.expiry, t)
+    return problem.dynamics.variance(t) + _LEAST_VARIANCE * t / as_column(problem.expiry, t)
 
 
 def _jump_reach(problem: Problem, t: Floats, side: float, tilt: float) -> Floats:
@@ -83,8 +84,8 @@ class PriceRange:
         carry, variance = problem.carry(t), variance_of(problem, t)
         if problem.costs:
             variance = variance + np.abs(problem.costs.leland[:, None]) * np.sqrt(t * variance)
-        width = 0.5 * variance + _DEVIATIONS * np.sqrt(variance) + margin
-        low, high = carry - width, carry + width
+        down, up = np.maximum(normal_reach(variance, _DEVIATIONS), problem.dynamics.reach(t, _DEVIATIONS))
+        low, high = carry - down - margin, carry + up + margin
         if problem.jumps.intensity.any():
             drift = problem.jumps.drift[:, None] * t
             low += drift - _jump_reach(problem, t, -1.0, 0.0)
@@ -112,7 +113,7 @@ class PriceRange:
 def sample_times(problem: Problem, stops: Floats) -> Floats:
     """Rising times that hold the stops, and between which the carry and the variance change little."""
     expiry, kinks = problem.expiry[:, None], problem.kinks
-    by_variance = np.maximum(_SHARES ** (1.0 / np.minimum(problem.clock.least_power, 1.0)[:, None]), EARLIEST)
+    by_variance = np.maximum(_SHARES ** (1.0 / np.minimum(problem.dynamics.least_power, np.ones(problem.size))[:, None]), EARLIEST)
     parts = [0.0 * expiry, expiry * _SHARES, expiry * by_variance, np.minimum(kinks, expiry), stops]
     parts.append(dividends_of(problem)[0])
     return np.sort(np.concatenate(parts, axis=1), axis=1)

@@ -16,6 +16,8 @@ from fracbarrier._engines.pde.scheme import SWEEP_GAIN
 from fracbarrier._engines.pde.tables import REGION, Notes, Resolution, Spans
 from fracbarrier._engines.pde.terminal_condition import at_expiry
 from fracbarrier._engines.pde.time_grid import TimeGrid, time_grid_of
+from fracbarrier._market.surface.fitted import NO_TABLE
+from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -49,24 +51,25 @@ class Grid:
         return cls(frame, split, trades, *time_grid_of(frame, frozen.steps if frozen else None))
 
     def resolution(self, level: Ints, terms: Ints) -> Resolution:
-        return Resolution(
-            level, terms, np.abs(self.trades["upper_node"] - self.trades["lower_node"]), self.steps
-        )
+        inner = np.abs(self.trades["upper_node"] - self.trades["lower_node"])
+        return Resolution(level, terms, inner, self.steps, np.zeros_like(level))
 
     @cached_property
     def _shared(self) -> Spans:
         return self.time_grid.spans(self.frame, self.split, _SHARED)
+
+    def spans(self, chosen: Mask, fineness: int) -> Spans:
+        if _SHARED % fineness and self.time_grid.graded.any():
+            return self.time_grid.take(chosen[self.time_grid.owner]).spans(self.frame, self.split, fineness)
+        return self._shared
 
     def solve(self, chosen: Mask, fineness: int, terms: Ints, notes: Notes = NO_NOTES) -> Floats:
         """A row for each chosen trade, whose column k is the value's derivative of order k by ln(start).
 
         Column 3 is an error that refinement does not show. For a single trade, `notes` can take down more.
         """
-        trades, time_grid = self.trades, self.time_grid
-        if _SHARED % fineness and time_grid.graded.any():
-            times = time_grid.take(chosen[time_grid.owner]).spans(self.frame, self.split, fineness)
-        else:
-            times = self._shared
+        trades, times, dynamics = self.trades, self.spans(chosen, fineness), self.frame.problem.dynamics
+        surface = dynamics.fit.table if isinstance(dynamics, Dupire) else NO_TABLE
         jumping, out = trades["intensity"] > 0, np.empty((trades.size, 4))
         for rows in [np.flatnonzero(chosen & ~jumping), *np.flatnonzero(chosen & jumping)[:, None]]:
             if not rows.size:
@@ -75,7 +78,7 @@ class Grid:
             nodes, values = np.empty(sizes.sum()), np.zeros(2 * sizes @ (terms[rows] + 1))
             at_expiry(trades, rows, times.spans, times.first, fineness, terms, nodes, values)
             matrix = jump_matrix(trades[rows[0]], nodes, fineness) if jumping[rows[0]] else _NO_JUMPS
-            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, notes, out)
+            roll_back(trades, rows, times, fineness, terms, nodes, values, matrix, surface, notes, out)
         return out[chosen]
 
     def nodes(self, fineness: int) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fracbarrier._engines.pde.credit import Split
 from fracbarrier._engines.pde.moving_frame import MovingFrame, followed_drift, running
+from fracbarrier._engines.pde.second_factor import RateFactor
 from fracbarrier._engines.pde.tables import TRADE, held
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
@@ -71,7 +72,8 @@ def _payoff(frame: MovingFrame, split: Split | None, trades: Any) -> None:
         trades["solvency"] = split.solvency + split.loading * shift
         trades["loading"], trades["residual"] = split.loading, split.residual
         trades["recovery"] = problem.credit.recovery
-    trades["layered"] = terms.knock_in | (trades["risky"] & (terms.end_rebate != 0))
+    random_bond = trades["risky"] | isinstance(problem.dynamics, RateFactor)
+    trades["layered"] = terms.knock_in | (random_bond & (terms.end_rebate != 0))
 
 
 def _extent(frame: MovingFrame, trades: Any) -> tuple[Floats, Floats]:
@@ -141,7 +143,7 @@ def _beside_continuous(frame: MovingFrame, closing: Floats, travel: Floats, jump
 
 def _beside_discrete(frame: MovingFrame, deviation: Floats) -> Floats:
     """The same for discrete barriers: the least deviation between two dates that matter."""
-    gained = np.diff(frame.problem.clock.variance(frame.fixings), axis=1, prepend=0.0)
+    gained = np.diff(frame.problem.dynamics.variance(frame.fixings), axis=1, prepend=0.0)
     gained[:, 0] += 0.1 * np.minimum(frame.first_scale.min(axis=1), 1.0) ** 2
     matters = frame.active.covers(frame.fixings, frame.fixings)
     matters[..., 1:] |= matters[..., :-1]

@@ -74,12 +74,25 @@ def differences(y: Floats, weights: Floats) -> None:
         weights[_SLOPE_BELOW, i] = -weights[_SLOPE_ABOVE, i]
 
 
+@lean
+def weigh_variances(plain: Floats, variances: Floats, weights: Floats) -> None:
+    """Give each node its own variance a year, so that an operator's `variance` can be the years."""
+    for row in (_GAMMA_BELOW, _GAMMA_ABOVE):
+        for i in range(ONE, np.uint64(variances.size - 1)):
+            weights[row, i] = plain[row, i] * variances[i]
+
+
+@inline
+def on_neighbours(variance: float, drift: float, weights: Floats, i: np.uint64) -> tuple[float, float]:
+    """The weights of variance (u'' - u') / 2 + drift u' on a node's two neighbours."""
+    below = 0.5 * variance * weights[_GAMMA_BELOW, i] + drift * weights[_SLOPE_BELOW, i]
+    return below, 0.5 * variance * weights[_GAMMA_ABOVE, i] + drift * weights[_SLOPE_ABOVE, i]
+
+
 @inline
 def off_diagonals(operator: Operator, weights: Floats, concave: float, i: np.uint64) -> tuple[float, float]:
     """The operator's weights on a node's two neighbours. `concave` is 1 where gamma is negative."""
-    half = 0.5 * (operator.variance + operator.cost * (1.0 - 2.0 * concave))
-    below = half * weights[_GAMMA_BELOW, i] + operator.drift * weights[_SLOPE_BELOW, i]
-    return below, half * weights[_GAMMA_ABOVE, i] + operator.drift * weights[_SLOPE_ABOVE, i]
+    return on_neighbours(operator.variance + operator.cost * (1.0 - 2.0 * concave), operator.drift, weights, i)
 
 
 @inline

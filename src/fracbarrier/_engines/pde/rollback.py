@@ -15,11 +15,13 @@ from fracbarrier._engines.pde.early_exercise import (
 )
 from fracbarrier._engines.pde.interpolation import read_off
 from fracbarrier._engines.pde.jump_operator import Matrix
-from fracbarrier._engines.pde.operator import WEIGHT_ROWS, differences, mesh_move, operator_between
+from fracbarrier._engines.pde.operator import WEIGHT_ROWS, Operator, weigh_variances, differences, mesh_move, operator_between
 from fracbarrier._engines.pde.scheme import GAMMA, KNOWN, NOW, STAGED, STATE_ROWS, Step, sdirk_step
 from fracbarrier._engines.pde.step_conditions import apply_step_conditions
 from fracbarrier._engines.pde.tables import TOUCHED, UNTOUCHED, Notes, Spans
 from fracbarrier._engines.pde.tridiagonal import WORK_ROWS, factorise
+from fracbarrier._market.surface.fitted import Table
+from fracbarrier._models.local_variance import SCRATCH_ROWS, local_variances
 from fracbarrier._numerics.compiler import kernel
 from fracbarrier._numerics.elementary import exp
 from fracbarrier._numerics.types import Floats, Ints
@@ -28,12 +30,12 @@ from fracbarrier._numerics.types import Floats, Ints
 @kernel
 def roll_back(
     trades: Any, rows: Ints, times: Spans, fineness: int, terms: Ints, nodes: Floats, values: Floats,
-    matrix: Matrix, notes: Notes, out: Floats,
+    matrix: Matrix, surface: Table, notes: Notes, out: Floats,
 ) -> None:  # fmt: skip
     """Some trades' values today, their two derivatives by the log-price, and what `follow_boundary` lost.
 
     `nodes` and `values` are as `at_expiry` leaves them. Trades with jumps come one at a time, with their
-    matrix. So does one whose `notes` are wanted.
+    matrix. So does one whose `notes` are wanted. Under local volatility all have the one `surface`.
     """
     node, value, marks, columns = 0, 0, times.marks, times.marks.shape[1] - 1
     regions, taken = notes.regions, 0
@@ -41,9 +43,13 @@ def roll_back(
         trade, count, size = trades[k], terms[k] + 1, trades[k].cells * fineness + 1
         y, weights = nodes[node : node + size], np.empty((WEIGHT_ROWS, size))
         state, work = np.zeros((STATE_ROWS, 2, count, size)), np.zeros((2, WORK_ROWS, size))
+        local, plain = surface.times.size > 0, np.empty((WEIGHT_ROWS, size))
         differences(y, weights)
+        if local:
+            differences(y, plain)
+        pure, scratch = np.empty((2, size)), np.empty((SCRATCH_ROWS, size))
         prices, holder = np.empty(size), TOUCHED if trade.knock_in else UNTOUCHED
-        for i in range(size if trade.american or regions.size else 0):
+        for i in range(size if trade.american or regions.size or local else 0):
             prices[i] = exp(y[i])
         for layer in range(2):
             for n in range(count):
@@ -86,10 +92,17 @@ def roll_back(
                 operator = operator_between(trade, span, before, after, share)
                 pace = GAMMA * min(operator.chance / last_chance, 1.5) if last_chance > 0.0 else 0.0
                 last_chance = operator.chance
-                later_payoff = payoff
+                later_payoff, later_shift = payoff, shift
                 if span.graded or tick == 0:
                     shift -= mesh_move(trade, span, before, after)
                     payoff = payoff_at(before, shift)
+                if local:  # it is held at the middle of the step
+                    scale = span.scale * exp(0.5 * (shift + later_shift - before.carry - after.carry))
+                    for i in range(size):
+                        pure[0, i] = scale * prices[i]
+                    local_variances(surface, 0.5 * (before.time + after.time), span.floor, pure[0], scratch, pure[1])
+                    weigh_variances(plain, pure[1], weights)
+                    operator = Operator(share * (after.time - before.time), operator.drift, 0.0, 0.0, 0.0, operator.growth)
                 for layer in range(TOUCHED if trade.layered else UNTOUCHED, 2):
                     barriers = trade.continuous and layer == UNTOUCHED
                     low, high = barrier_nodes(trade, span, fineness) if barriers else (0, size - 1)

@@ -10,6 +10,9 @@ from fracbarrier._engines.pde.grid import Grid
 from fracbarrier._engines.pde.richardson import refine, repeat
 from fracbarrier._engines.pde.tables import Resolution
 from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._models.gaussian_clock import GaussianClock
+from fracbarrier._models.local_volatility import Dupire
+from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.threads import map_blocks, thread_count
 from fracbarrier._numerics.types import Ints, Mask
 from fracbarrier._problem.features import Feature, Features
@@ -22,40 +25,48 @@ _HEAVY = {
     Feature.NONLINEAR: 7,
     Feature.DEFAULT: 3,
     Feature.EARLY_EXERCISE: 3,
+    Feature.HESTON: 60,
+    Feature.RATE_FACTOR: 60,
 }  # how much more these take
 _MOST_JUMPS = 100_000
 
 
-def _blocks(problem: Problem, features: Features, wanted: Mask) -> list[tuple[Ints, Events]]:
-    """Blocks that take about as long as each other."""
+def _blocks(problem: Problem, features: Features, wanted: Mask, kinds: Ints) -> list[tuple[Ints, Events]]:
+    """Blocks of one kind each, which take about as long as each other."""
     blocks = []
     for rows, events in problem.by_events():
-        kept = np.flatnonzero(wanted[rows])
-        weight = 1 + sum(more for feature, more in _HEAVY.items() if features.has(feature)[rows[kept]].any())
-        dates = sum(times.shape[1] for times in events.values()) + problem.kinks.size
-        size = max(_BLOCK // (weight * (1 + dates // 12)), 1)
-        size = min(size, max(-(-kept.size // thread_count()), _LEAST_BLOCK))
-        for some in (kept[k : k + size] for k in range(0, kept.size, size)):
-            blocks.append((rows[some], {kind: times[some] for kind, times in events.items()}))
+        for kept in groups(np.flatnonzero(wanted[rows]), [kinds[rows]]):
+            weight = 1 + sum(more for each, more in _HEAVY.items() if features.has(each)[rows[kept]].any())
+            dates = sum(times.shape[1] for times in events.values()) + problem.kinks.size
+            size = max(_BLOCK // (weight * (1 + dates // 12)), 1)
+            size = min(size, max(-(-kept.size // thread_count()), _LEAST_BLOCK))
+            for some in (kept[k : k + size] for k in range(0, kept.size, size)):
+                blocks.append((rows[some], {kind: times[some] for kind, times in events.items()}))
     return blocks
 
 
 def solve(problem: Problem, request: Request) -> Solution:
     # Wherever memory would change the price, the trade has a feature that this engine does not name.
-    problem = replace(problem, dynamics=problem.clock.without_memory())
+    if isinstance(problem.dynamics, GaussianClock):
+        problem = replace(problem, dynamics=problem.dynamics.without_memory())
+    two_factor = request.features.has(Feature.HESTON) | request.features.has(Feature.RATE_FACTOR)
+    local = problem.dynamics if isinstance(problem.dynamics, Dupire) else None
     jumps, nonlinear = problem.jumps.intensity * problem.expiry, request.features.has(Feature.NONLINEAR)
-    blocks = _blocks(problem, request.features, jumps <= _MOST_JUMPS)
-    out = Solution.blank(problem.size, Resolution(*np.zeros((4, problem.size), np.int64)))
+    blocks = _blocks(problem, request.features, jumps <= _MOST_JUMPS, local.fits.which if local else two_factor * 1)
+    out = Solution.blank(problem.size, Resolution(*np.zeros((5, problem.size), np.int64)))
     request.progress(int(np.count_nonzero(jumps > _MOST_JUMPS)))
 
     def work(block: slice) -> None:
         rows, events = blocks[block.start]
         frozen = request.frozen_as(Resolution, rows)
-        grid = Grid.of(problem.take(rows), events, nonlinear[rows], frozen)
-        out.put(
-            rows,
-            repeat(grid, frozen) if frozen else refine(grid, request.tolerance[rows], request.derivatives),
-        )
+        if two_factor[rows[0]]:
+            from fracbarrier._engines.pde.two_factor import two_factor_grid
+
+            grid: Grid = two_factor_grid(problem.take(rows), events, frozen)
+        else:
+            grid = Grid.of(problem.take(rows), events, nonlinear[rows], frozen)
+        derivatives = request.derivatives and not local
+        out.put(rows, repeat(grid, frozen) if frozen else refine(grid, request.tolerance[rows], derivatives))
         request.progress(rows.size)
 
     def too_many(row: int) -> str:
@@ -65,4 +76,6 @@ def solve(problem: Problem, request: Request) -> Solution:
         )
 
     map_blocks(work, len(blocks), 1)
+    if local:  # the local volatility is derived anew when the spot moves, which no slope along the mesh shows
+        out = replace(out, dv_dx=None, d2v_dx2=None)
     return replace(out, diagnostics=[Diagnostic.where(jumps > _MOST_JUMPS, too_many)])

@@ -25,14 +25,14 @@ The payoff is asset e^y + cash where sign (y - strike) > 0, and `grows` says tha
 `layered` if what it is worth once touched has to be solved for. `shift` is the mesh's at expiry.
 """
 SPAN = record(
-    "kept paid", whole="steps", flags="graded fixed_mesh lower upper fixing dividend exercise noted"
+    "kept paid scale floor", whole="steps", flags="graded fixed_mesh lower upper fixing dividend exercise noted"
 )
 """A stretch of time, with its `steps` at a fineness of 1, and the events at its end.
 
 A `graded` one has a single step, and follows its marks; another is crossed evenly. The `lower` and `upper`
 barrier are monitored throughout if continuous, and else at the `fixing`. A `dividend` takes X / start to
 `kept` X / start - `paid`. `exercise` marks a Bermudan's date. The values at the start of a `noted` one
-are taken down.
+are taken down. A local volatility is that of the pure price, `scale` X / (its mean without dividends) - `floor`.
 """
 MARK = record(floats="time variance carry coupling hit asset cash")
 """Running totals at a time, and what a `hit` pays then. Exercise pays `asset` X / start + `cash`."""
@@ -52,6 +52,7 @@ class Resolution(Columns):
     terms: Ints  # of the default factor's expansion
     inner: Ints  # cells between two barriers, before refinement
     steps: Ints  # in time, likewise
+    across: Ints  # cells along a second factor, likewise
 
 
 def held(ideal: Floats, frozen: Ints | None) -> Ints:

@@ -1,7 +1,7 @@
 """The steps in time.
 
-Each trade's life is cut into stretches once, and a refinement divides every stretch alike. Away from
-continuous barriers, costs and American exercise, the generators of different times commute, so only a
+Each trade's life is cut into stretches once, and a refinement divides every stretch alike. On a Gaussian
+clock, away from continuous barriers, costs and American exercise, the generators of different times commute, so only a
 stretch's totals count and it is crossed in equal steps. Other stretches are `graded`: their steps follow the
 clocks and the curves.
 """
@@ -17,7 +17,9 @@ from fracbarrier._engines.pde.domain import EARLIEST, dividends_of, variance_of
 from fracbarrier._engines.pde.moving_frame import MovingFrame, running
 from fracbarrier._engines.pde.tables import MARK, SPAN, Spans, held
 from fracbarrier._fields.records import Columns
+from fracbarrier._models.gaussian_clock import GaussianClock
 from fracbarrier._numerics.grouping import parts_of, search_rows
+from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -66,6 +68,8 @@ class TimeGrid(Columns):
         marks["time"], marks["variance"], marks["carry"] = t, variance_of(problem, t), problem.carry(t)
         if split:
             marks["coupling"] = split.take(part.owner).coupling(problem, t)
+        if isinstance(problem.dynamics, Dupire):
+            spans["scale"], spans["floor"] = problem.dynamics.pure_price(t[:, 0])
         if problem.terms.hit_rebate.any():
             marks["hit"] = problem.terms.hit_rebate[:, None] * np.exp(-problem.integrated_rate(t))
         if problem.terms.exercise:
@@ -153,6 +157,7 @@ def _pieces(frame: MovingFrame) -> tuple[TimeGrid, Floats]:
     """Life cut at the events and at the kinks that a step must not straddle; and each piece's last event."""
     problem, active, expiry = frame.problem, frame.active, frame.problem.expiry[:, None]
     stepwise = problem.terms.american | (problem.costs is not None and problem.costs.cost > 0)
+    stepwise |= not isinstance(problem.dynamics, GaussianClock)
     dates = frame.fixings * active.covers(frame.fixings, frame.fixings).any(axis=1)
     # The barrier's own events count only while it is within reach.
     others = [times for kind, times in frame.events.items() if kind not in BARRIER_EVENTS]
@@ -206,4 +211,4 @@ def _power(problem: Problem, start: Floats, end: Floats) -> Floats:
     t = np.column_stack([np.clip(start, 0.1 * end, 0.9 * end), end])
     variance = np.log(np.maximum(variance_of(problem, t), 1e-308))
     power: Floats = (variance[:, 1] - variance[:, 0]) / np.log(t[:, 1] / t[:, 0])
-    return power.clip(np.minimum(problem.clock.least_power, 1.0), 1.0)
+    return power.clip(np.minimum(problem.dynamics.least_power, 1.0), 1.0)

@@ -1,0 +1,82 @@
+"""Heston's stochastic volatility, which with jumps is Bates's model.
+
+    dS / S = (r - q) dt + √V dB,    dV = κ (θ - V) dt + ξ √V dW,    dB dW = ρ dt.
+
+Heston, "A closed-form solution for options with stochastic volatility with applications to bond and currency
+options"; Bates, "Jumps and stochastic volatility".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fracbarrier._fields.catalogue import Type
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.records import as_column
+from fracbarrier._fields.trades import Trades
+from fracbarrier._models.dynamics import Dynamics
+from fracbarrier._models.power_clock import sensitivity
+from fracbarrier._numerics.records import record, table
+from fracbarrier._numerics.types import Floats
+
+PARAMETERS = ("v0", "kappa", "theta", "xi", "rho")
+HESTON = record(" ".join(PARAMETERS))
+
+
+@dataclass(frozen=True)
+class HestonVariance(Dynamics):
+    v0: Floats
+    kappa: Floats
+    theta: Floats
+    xi: Floats
+    rho: Floats
+    name: ClassVar[str] = "Heston's stochastic volatility"
+    parts: ClassVar[tuple[str, ...]] = ("jumps",)
+
+    @classmethod
+    def fields(cls, model: str) -> tuple[list[str], list[str]]:
+        return [f"vol.{name}" for name in PARAMETERS], []
+
+    @classmethod
+    def faults(cls, trades: Trades) -> Iterator[Diagnostic]:
+        v0, kappa, theta = (trades.get(f"vol.{name}") for name in PARAMETERS[:3])
+        yield from trades.diagnose(
+            (v0 == 0) & ((kappa == 0) | (theta == 0)) & (trades.get("type") != int(Type.ZERO_COUPON_BOND)),
+            "vol.v0 is 0, and so is vol.kappa or vol.theta, so there is never any variance. Give vol.v0 above 0",
+        )
+
+    @classmethod
+    def of(cls, trades: Trades, expiry: Floats) -> Dynamics:
+        return cls(*(trades.floats(f"vol.{name}") for name in PARAMETERS))
+
+    @property
+    def kinks(self) -> list[Floats]:
+        return []
+
+    @property
+    def table(self) -> Any:
+        """The parameters, for a kernel."""
+        return table(HESTON, self.v0.size, **{name: getattr(self, name) for name in PARAMETERS})
+
+    def asset_variance(self, t: Floats) -> Floats:
+        remembered = sensitivity(t, self.kappa)
+        return as_column(self.v0, t) * remembered + as_column(self.theta, t) * np.maximum(t - remembered, 0.0)
+
+    def reach(self, t: Floats, deviations: float) -> tuple[Floats, Floats]:
+        from fracbarrier._models.heston_transform import chernoff_reach
+
+        times, out = t.reshape(len(t), -1), np.empty((2, len(t), t.size // len(t)))
+        chernoff_reach(self.table, np.ascontiguousarray(times), 0.5 * deviations**2, out)
+        return out[0].reshape(t.shape), out[1].reshape(t.shape)
+
+    def bump_scale(self, field: str, years: Floats, deviation: Floats) -> Floats:
+        variance = deviation**2 / years
+        scales = {
+            "vol.v0": np.maximum(self.v0, variance),
+            "vol.kappa": np.maximum(self.kappa, np.minimum(1.0 / years, 10.0)),
+            "vol.theta": np.maximum(self.theta, variance),
+            "vol.xi": np.maximum(self.xi, np.sqrt(variance)),
+        }
+        return scales.get(field, np.full(years.size, 0.5))

@@ -1,0 +1,129 @@
+"""Trades whose `sigma` is a surface: the fit in each one's market, and what a price must say of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fracbarrier._contracts.rules import SAME_TIME
+from fracbarrier._fields.catalogue import EUROPEAN, STANDARD, Type
+from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.records import Columns
+from fracbarrier._fields.trades import Trades
+from fracbarrier._market.curves import Curve
+from fracbarrier._market.surface.forwards import LEAST_LEFT, Forwards
+from fracbarrier._market.surface.quotes import LEAST_TIME, NO_FIT, VolSurface, fitted
+from fracbarrier._numerics.grouping import groups
+from fracbarrier._numerics.types import Floats, Ints
+
+if TYPE_CHECKING:
+    from fracbarrier._market.surface.fitted import FittedSurface
+
+MISSED = 1e-3  # a tenth of a volatility point, to which surfaces are often rounded
+_NAMED = 3  # misses that a message lists
+_MARKET = ("spot", "rate", "dividend_yield")
+
+
+@dataclass(frozen=True)
+class Fits(Columns):
+    """Each trade's market is `markets[which]`."""
+
+    surface: VolSurface
+    markets: tuple[Forwards, ...]
+    which: Ints
+
+    @classmethod
+    def of(cls, trades: Trades, elapsed: Floats | float = 0.0) -> "Fits":
+        """After `elapsed` years the dividends are nearer, and the surface is the same by time to expiry."""
+        surface, dividends = trades.get("sigma"), trades.get("dividends")
+        curves = {name: trades.get(name) for name in _MARKET if isinstance(trades.get(name), Curve)}
+        columns = [np.zeros(trades.size) if name in curves else trades.floats(name, 1.0) for name in _MARKET]
+        columns.append(np.round(elapsed, 12) * bool(dividends) + np.zeros(trades.size))
+        distinct, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+        markets = (
+            Forwards(spot, curves.get("rate", rate), curves.get(_MARKET[2], paid), dividends, surface._horizon, days)
+            for spot, rate, paid, days in distinct.tolist()
+        )
+        return cls(surface, tuple(markets), which.ravel())
+
+    def each(self) -> Iterator[tuple[Ints, "FittedSurface"]]:
+        """The trades of each market, and its fit. Those without one have been refused by `fit_faults`."""
+        for rows in groups(np.arange(self.which.size), [self.which]):
+            if fit := fitted(self.surface, self.markets[self.which[rows[0]]]):
+                yield rows, fit
+
+
+def at_own_strikes(trades: Trades, elapsed: Floats) -> Trades:
+    """European vanillas under Black-Scholes, with the surface's volatility at each one's strike and expiry.
+
+    A quote is Black's volatility on the forward net of dividends, so those become a yield.
+    """
+    years, strike = np.maximum(trades.floats("expiry") - elapsed, LEAST_TIME), trades.floats("strike", 1.0)
+    vols, yields = np.ones((2, trades.size))
+    for rows, fit in Fits.of(trades, elapsed).each():
+        t, market = years[rows], fit.frame.forwards
+        vols[rows] = fit.vols(strike[rows], t)
+        yields[rows] = np.log(market.spot / (market.discount(t) * np.add(*market.at(t)))) / t
+    return trades.replace({"sigma": vols} | {"dividends": None, "dividend_yield": yields} if "dividends" in trades else {"sigma": vols})
+
+
+def own_strike_faults(trades: Trades) -> Iterator[Diagnostic]:
+    """What a model on a Gaussian clock cannot do with a surface."""
+    kind, remedy = trades.get("type"), "Set model to local-volatility, or give sigma as a number or a curve"
+    if trades.get("model") != "black-scholes" or trades.has_part("jumps") or trades.has_part("short_rate"):
+        yield from trades.diagnose(
+            kind != int(Type.ZERO_COUPON_BOND) or trades.has_part("short_rate"),
+            "sigma is a surface, which holds the whole smile already, and so does not go with another noise, "
+            f"jumps or a short_rate. {remedy}",
+        )
+    plain = (trades.get("payoff") == STANDARD) & (trades.get("exercise") == EUROPEAN) & (kind == Type.VANILLA)
+    yield from trades.diagnose(
+        np.logical_not(plain | (kind == Type.ZERO_COUPON_BOND)),
+        f"sigma is a surface, but under black-scholes only a European call or put has a volatility there. {remedy}",
+    )
+
+
+def misses_of(surface: VolSurface, market: Forwards) -> Floats | None:
+    """The fitted volatility less each quote's, or None if there is no fit."""
+    times, strikes, vols = surface._columns
+    fit = fitted(surface, market)
+    return fit.vols(strikes, times) - vols if fit else None
+
+
+@lru_cache(maxsize=256)
+def _verdict(surface: VolSurface, market: Forwards) -> tuple[str, str]:
+    """The error and the warning, if any, of every trade in this market."""
+    if market.shares(np.array([0.0]))[0][0] <= LEAST_LEFT:
+        return "the dividends up to the last expiry of sigma are worth the whole spot. Check their unit", ""
+    if (misses := misses_of(surface, market)) is None:
+        return NO_FIT, ""
+    if not (count := np.count_nonzero(np.abs(misses) > MISSED)):
+        return "", ""
+    worst = "; ".join(
+        f"strike {surface.strikes[k]:.6g} at {surface.times[k]:.4g} years by {100 * misses[k]:+.2f} points"
+        for k in np.argsort(-np.abs(misses))[: min(count, _NAMED)]
+    )
+    return "", (
+        f"a smooth surface without arbitrage misses {count:,} of sigma's {misses.size:,} quotes: {worst}"
+        + ". `fracbarrier surface` lists them all" * (count > _NAMED)
+    )
+
+
+def fit_diagnostics(trades: Trades) -> Iterator[Diagnostic]:
+    """For valid trades on a surface: a fit that failed or missed quotes, and an expiry beyond the last."""
+    fits, expiry = Fits.of(trades), trades.floats("expiry")
+    on_asset = trades.get("type") != int(Type.ZERO_COUPON_BOND)
+    errors, warnings = zip(*(_verdict(fits.surface, market) for market in fits.markets), strict=True)
+    failed, missed = (np.array([*map(bool, texts)])[fits.which] for texts in (errors, warnings))
+    yield from trades.diagnose(failed, lambda row: errors[fits.which[row]])
+    yield from trades.diagnose(missed & on_asset, lambda row: warnings[fits.which[row]], "warning")
+    yield from trades.diagnose(
+        (expiry > fits.surface._horizon + 1e3 * SAME_TIME) & on_asset,
+        lambda row: (
+            f"expiry is {expiry[row]:.12g}, beyond the surface of sigma, which ends at "
+            f"{fits.surface._horizon:.6g} years. Its last smile is extrapolated. Add later quotes"
+        ),
+        "warning",
+    )
