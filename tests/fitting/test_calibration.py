@@ -7,9 +7,9 @@ from synthetic import JUMPS, RATE, SPOT, TRUTHS, YIELD, grid, prices, variance
 import fracbarrier as fb
 from fracbarrier._fitting.calibration import calibrate
 from fracbarrier._fitting.clocks import Clock
-from fracbarrier._market.implied_volatility import implied_deviation, log_price
 from fracbarrier._fitting.parity import Carry
 from fracbarrier._fitting.quotes import Quotes
+from fracbarrier._market.implied_volatility import implied_deviation, log_price
 
 MIXED = "mixed-fractional"
 KNOWN = Carry(SPOT, RATE, YIELD)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fracbarrier as fb
-from fracbarrier._market.implied_volatility import implied_deviation
 from fracbarrier._fitting.surface import Surface
+from fracbarrier._market.implied_volatility import implied_deviation
 
 YEARS = np.repeat([0.003, 0.1, 1.0, 8.0], 25)
 MONEYNESS = np.tile(np.linspace(-1.2, 0.8, 25), 4) * np.sqrt(YEARS + 0.02)

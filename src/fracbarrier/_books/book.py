@@ -13,6 +13,7 @@ from fracbarrier._books.changes import Change, change_model, change_terms, deriv
 from fracbarrier._books.column import SHARED, Column
 from fracbarrier._books.dating import Today, settle_dates
 from fracbarrier._books.doubts import check_crossed, check_unread
+from fracbarrier._books.fx_surfaces import settle_fx_quotes
 from fracbarrier._books.layout import DATING, Layout
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.merging import Batch, batches_of, fill_from
@@ -70,6 +71,7 @@ class Book:
         rows = Rows(chunk, opened.layout, opened.cells)
         change_model(rows, changes)
         fill_from(opened.market, rows)
+        settle_fx_quotes(rows)
         complete_terms(rows)
         change_terms(rows, changes)
         settle_dates(rows)

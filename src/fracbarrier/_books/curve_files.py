@@ -7,20 +7,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from fracbarrier._books.dating import Today
+from fracbarrier._books.surface_files import SurfaceReader, is_surface, names_a_column
+from fracbarrier._books.tenors import tenor_of, times_in
 from fracbarrier._fields.errors import InputError
-from fracbarrier._fields.kinds import Number, squeeze, tenor_years
+from fracbarrier._fields.kinds import Number, squeeze
 from fracbarrier._files import limits
-from fracbarrier._files.cells import Cells, as_text
-from fracbarrier._files.dates import readings
+from fracbarrier._files.cells import Cells
 from fracbarrier._files.footers import Footers
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import Chunk, Table
 from fracbarrier._files.tables import open_table
 from fracbarrier._market.curves import MOST_NODES, Curve, VolCurve
-from fracbarrier._numerics.types import Floats
+from fracbarrier._market.surface.fx import FxQuotes
+from fracbarrier._market.surface.quotes import VolSurface
 
 _WORDS = {
     "times": "time times t years tenor term maturity expiry date",
@@ -34,20 +35,14 @@ _STALE_DAYS = 7
 _HIGH_RATE = 0.25  # as a fraction few curves reach this, and in per cent few stay below it
 _SHORT_END = 3.0  # years, up to which the Treasury's own yields have all been under 0.25%, as in 2020
 _TREASURY_TENOR = re.compile(r"[\d.]+ (?:Mo|Month|Yr)")
-_PER_CENT = re.compile(r"\s*[(\[]?%[)\]]?\s*$")
-# The days from today to the end of the overnight, tom-next and spot-next deposits, and of the spot week.
-_MONEY_MARKET = {"on": 1, "overnight": 1, "tn": 2, "sn": 3, "sw": 7}
 _WAYS = {
     "zero_rates": "continuously compounded zero rates",
     "discount_factors": "discount factors",
     "vols": "volatilities",
 }
-Found = tuple[Curve | VolCurve, list[str]]  # a curve, and the doubts about its unit
-
-
-def _tenor(header: str) -> float | None:
-    text = _PER_CENT.sub("", header)
-    return _MONEY_MARKET[squeeze(text)] / 365.0 if squeeze(text) in _MONEY_MARKET else tenor_years(text)
+Found = tuple[
+    Curve | VolCurve | VolSurface | FxQuotes, list[str]
+]  # what was read, and the doubts about its unit
 
 
 class CurveReader:
@@ -65,19 +60,30 @@ class CurveReader:
         if key not in self.known:
             if path.exists() and not path.is_file():
                 raise InputError(f"{path} is not an ordinary file")
+            vols = field.curve == "vols"
             table = open_table(
-                path, lambda cell: squeeze(cell) in _ROLE or bool(_tenor(cell)), self.spelling, aside=True
+                path,
+                lambda cell: (
+                    squeeze(cell) in _ROLE or bool(tenor_of(cell)) or (vols and names_a_column(cell))
+                ),
+                self.spelling,
+                aside=True,
             )
             limits.enforce(
                 table.name, "cells", table.rows * len(table.columns), _MOST_CELLS, "Is it a curve?"
             )
             self.files.append(path)
-            tenors = {name: years for name in table.columns if (years := _tenor(name))}
+            if vols and is_surface(table):
+                reader = SurfaceReader(table, today, self.notices)
+                self.known[key] = reader.read(), []
+                self.readings.setdefault(reader.how, []).append(table.name)
+                return self.known[key]
+            tenors = {name: years for name in table.columns if (years := tenor_of(name))}
             wide = bool(tenors) and field.curve == "rates"
             levels = ("vols",) if field.curve == "vols" else ("zero_rates", "discount_factors")
             columns, footers = list(tenors) if wide else [_column(table, *levels)], Footers(table)
-            table = footers.removed([_column(table, "times")], _tenor)
-            table = replace(footers, table=table).removed(columns, _tenor)
+            table = footers.removed([_column(table, "times")], tenor_of)
+            table = replace(footers, table=table).removed(columns, tenor_of)
             chunk = table.whole()
             self.notices += [*table.notices, *footers.notice(), *table.doubts(chunk)]
             self.known[key] = (
@@ -100,7 +106,7 @@ class CurveReader:
         doubts = [
             f"{table.place(chunk.lines[k])}: {field.doubt(levels[k])}" for k in np.flatnonzero(high & bare)
         ]
-        times = _times(table, chunk, cells, chunk.frame[when], today)
+        times = times_in(table, chunk, cells, chunk.frame[when], today)
         order = np.argsort(times)
         times, levels = times[order], levels[order]
         if role == "discount_factors":
@@ -220,18 +226,3 @@ def _column(table: Table, *roles: str) -> str:
     if len(found) != 1:
         raise InputError(f"{table.name} needs one column of {' or '.join(roles)}, but has {len(found)}")
     return found[0]
-
-
-def _times(table: Table, chunk: Chunk, cells: Cells, column: pl.Series, today: Today) -> Floats:
-    times: Floats = cells.numbers(column, percent=False, small=True).values.copy()
-    for row, text in enumerate(as_text(column).fill_null("").to_list()):
-        try:
-            if not times[row] < 10_000:
-                if not (_tenor(text) or readings(text) or times[row] > 0):
-                    raise InputError(f"{column.name} is {text!r:.60}, but must be years, a tenor or a date")
-                times[row] = _tenor(text) or today.years_to(
-                    cells.moment(text.strip(), column.name, only_dates=False).date(), column.name
-                )
-        except InputError as problem:
-            raise InputError(f"{table.place(chunk.lines[row])}: {problem}") from None
-    return times

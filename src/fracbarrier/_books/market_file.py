@@ -14,6 +14,7 @@ from typing import Any
 from fracbarrier._books.curve_files import CurveReader
 from fracbarrier._books.dating import Today
 from fracbarrier._books.ex_dates import ExDates, When, from_file, from_text, is_listed
+from fracbarrier._books.fx_surfaces import by_strike
 from fracbarrier._books.layout import DATING
 from fracbarrier._fields.booking import AMOUNTS, BOOKING
 from fracbarrier._fields.catalogue import CONTRACT_FIELDS, FIELDS, PUBLIC_FIELDS
@@ -27,6 +28,8 @@ from fracbarrier._files.toml import read_toml
 from fracbarrier._market.curves import Curve, VolCurve
 from fracbarrier._market.dates import DAY_COUNT, calendar_named
 from fracbarrier._market.dividends import TIME, same_length
+from fracbarrier._market.surface.fx import NEEDED, OPTIONAL, FxQuotes
+from fracbarrier._market.surface.quotes import STRIKES, VolSurface
 from fracbarrier._models.inversion import inverted, invertible
 
 Entry = dict[str, Any]
@@ -111,7 +114,7 @@ class MarketFile:
             key: value.get(_fold(name), 0.0) if isinstance(value, dict) else value
             for key, value in (self.shared | self.underlyings.get(name, {}) | writer).items()
         }
-        return (inverted(entry) if twin else entry) | self.settings
+        return (inverted(by_strike(entry)) if twin else entry) | self.settings
 
 
 def _fold(name: str) -> str:
@@ -281,15 +284,21 @@ class _Reader:
             self.doubts.append(field.doubt(number))
         return number
 
-    def _curve(self, field: Number, table: dict[str, Any], today: Today) -> Curve | VolCurve:
-        levels = "vols" if field.curve == "vols" else "zero_rates"
+    def _curve(self, field: Number, table: dict[str, Any], today: Today) -> Any:
+        """A curve, a surface or FX quotes, by the lists that the table has."""
+        forms: dict[tuple[str, ...], Any] = {("times", "zero_rates"): Curve}
+        if field.curve == "vols":
+            forms = {("times", "vols"): VolCurve, ("times", "strikes", "vols"): VolSurface}
+            forms |= dict.fromkeys((NEEDED, NEEDED + OPTIONAL), FxQuotes.of)
         lists = {squeeze(key): value for key, value in table.items()}
-        if sorted(map(squeeze, table)) != ["times", squeeze(levels)] or not all(
-            type(v) is list for v in lists.values()
-        ):
+        names = next(
+            (form for form in forms if sorted(map(squeeze, form)) == sorted(map(squeeze, table))), None
+        )
+        if names is None or not all(type(value) is list for value in lists.values()):
+            curve, *others = ("{ " + ", ".join(f"{name} = [...]" for name in form) + " }" for form in forms)
+            more = ", a surface {} and FX quotes {}".format(*others) if others else ""
             raise InputError(
-                f"{field.name} has the keys {', '.join(table):.80}, "
-                f"but a curve is {{ times = [...], {levels} = [...] }}"
+                f"{field.name} has the keys {', '.join(table):.80}, but a curve is {curve}{more}"
             )
         years = Number(f"a time of {field.name}", "", unit="years")
         times = [
@@ -298,9 +307,15 @@ class _Reader:
             else self._number(years, time)
             for time in lists["times"]
         ]
-        values = [self._number(field, value) for value in lists[squeeze(levels)]]
+        kinds = {"strikes": STRIKES} | {
+            name: Number(name, "", unit="fraction") for name in NEEDED[2:] + OPTIONAL
+        }
+        values = {
+            name: [self._number(kinds.get(name, field), value) for value in lists[squeeze(name)]]
+            for name in names[1:]
+        }
         try:
-            return VolCurve(times, values) if field.curve == "vols" else Curve(times, values)
+            return forms[names](times=times, **values)
         except InputError as problem:
             raise InputError(f"{field.name}: {problem}") from None
 
@@ -316,7 +331,9 @@ def _flattened(table: Mapping[str, Any], section: str, prefix: str = "") -> Iter
         elif isinstance(value, dict) and not prefix and any(k.startswith(squeeze(key)) for k in _BY_KEY):
             yield from _flattened(value, section, key + ".")
         else:
-            hint = suggestion(name, [*_KEYS, "underlying", "counterparty", "jumps", "short_rate", "hedging"])
+            hint = suggestion(
+                name, [*_KEYS, "underlying", "counterparty", "jumps", "short_rate", "hedging", "vol"]
+            )
             if name in (*PUBLIC_FIELDS, *BOOKING):
                 hint = " It is a term of a contract, and belongs in the book."
             elif isinstance(value, dict) and section.startswith("underlying") and not hint:

@@ -154,7 +154,11 @@ MARKET_FIELDS: tuple[Field, ...] = (
         per_row=False,
     ),
     Choice(
-        "atm_convention", "Which strike is at the money in FX quotes", None, ("delta-neutral", "forward"), per_row=False
+        "atm_convention",
+        "Which strike is at the money in FX quotes",
+        None,
+        ("delta-neutral", "forward"),
+        per_row=False,
     ),
     Choice(
         "butterfly",
@@ -170,8 +174,20 @@ MODEL_FIELDS: tuple[Field, ...] = (
         "model",
         "What drives the asset",
         "black-scholes",
-        ("black-scholes", "fractional", "mixed-fractional", "sub-mixed-fractional", "two-fractional", "local-volatility", "heston"),
-        {"bs": "black-scholes", "bsm": "black-scholes", **dict.fromkeys(("localvol", "dupire"), "local-volatility")},
+        (
+            "black-scholes",
+            "fractional",
+            "mixed-fractional",
+            "sub-mixed-fractional",
+            "two-fractional",
+            "local-volatility",
+            "heston",
+        ),
+        {
+            "bs": "black-scholes",
+            "bsm": "black-scholes",
+            **dict.fromkeys(("localvol", "dupire"), "local-volatility"),
+        },
         per_row=False,
     ),
     _volatility("sigma", "Volatility on the Brownian noise, or a surface of implied ones", curve="vols"),
@@ -229,7 +245,16 @@ HEDGING_FIELDS: tuple[Field, ...] = (
 )
 
 # `auto` takes the first exact one that prices a trade. Each is the folder of its name in `_engines`.
-ENGINES = ("closed-form", "fourier", "integral", "quadrature", "exercise-boundary", "pde", "monte-carlo", "published")
+ENGINES = (
+    "closed-form",
+    "fourier",
+    "integral",
+    "quadrature",
+    "exercise-boundary",
+    "pde",
+    "monte-carlo",
+    "published",
+)
 
 METHOD_FIELDS: tuple[Field, ...] = (
     Choice(

@@ -20,11 +20,11 @@ from fracbarrier._fields.errors import InputError, raise_first
 from fracbarrier._fields.trades import Trades
 from fracbarrier._fitting.calibration import Calibration, calibrate
 from fracbarrier._fitting.clocks import Clock
-from fracbarrier._market.implied_volatility import implied_deviation
 from fracbarrier._fitting.parity import Carry, exponent, forwards_of
 from fracbarrier._fitting.quotes import Quotes, live
 from fracbarrier._fitting.solver import STAGES
 from fracbarrier._market.dividends import Dividends
+from fracbarrier._market.implied_volatility import implied_deviation
 from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.evaluate import Run, revalue
 

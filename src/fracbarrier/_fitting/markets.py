@@ -8,16 +8,19 @@ from typing import Any
 from fracbarrier._books.ex_dates import ExDates
 from fracbarrier._books.layout import DATING
 from fracbarrier._books.market_file import Entry, MarketFile, read_market
-from fracbarrier._fields.catalogue import FIELDS, HURST_OF
+from fracbarrier._fields.catalogue import FIELDS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice
 from fracbarrier._files.atomic import Inputs
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.toml import write_toml
 from fracbarrier._market.curves import Curve, VolCurve
+from fracbarrier._market.surface.fx import FxQuotes
+from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.rules import DYNAMICS, model_fields
 
 _USED = (*DATING, "spot", "rate", "dividend_yield", "dividends", "age")
-_NOISES = {name for suffix, hurst in HURST_OF.items() for name in ("sigma" + suffix, hurst)}
+_PARAMETERS = {name for model in DYNAMICS for name in model_fields(model)}
 
 
 def market_under(path: Path | None, flags: Mapping[str, str], spelling: Spelling) -> MarketFile:
@@ -55,7 +58,9 @@ def write_market(
     """The market with one underlying's model replaced. Without a name, the fit stands at the top."""
     shared, underlyings = dict(market.shared), dict(market.underlyings)
     old = underlyings.get(underlying, {}) if underlying else shared
-    own = {key: value for key, value in old.items() if key not in _NOISES and not key.startswith("jumps.")}
+    own = {
+        key: value for key, value in old.items() if key not in _PARAMETERS and not key.startswith("jumps.")
+    }
     own |= fitted
     if underlying is None:
         shared = own
@@ -82,7 +87,9 @@ def _spelt(entry: Entry, prefix: str = "") -> dict[str, Any]:
     for key, value in entry.items():
         if isinstance(field := FIELDS.get(key), Choice) and field.per_row:
             value = field.options[value]
+        if isinstance(value, FxQuotes):
+            value = value.lists
         table[key.removeprefix(prefix)] = (
-            dataclasses.asdict(value) if isinstance(value, Curve | VolCurve | ExDates) else value
+            dataclasses.asdict(value) if isinstance(value, Curve | VolCurve | VolSurface | ExDates) else value
         )
     return table

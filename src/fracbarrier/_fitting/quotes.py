@@ -7,8 +7,8 @@ import numpy as np
 
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.records import Columns
-from fracbarrier._market.implied_volatility import implied_deviation, log_price
 from fracbarrier._fitting.surface import Surface
+from fracbarrier._market.implied_volatility import implied_deviation, log_price
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 MOST_VOL = 10.0

@@ -21,10 +21,10 @@ from fracbarrier._fields.records import as_column
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import VolCurve
 from fracbarrier._market.surface.quotes import VolSurface
-from fracbarrier._models.on_surface import own_strike_faults
 from fracbarrier._models.driver import Driver, drivers_of
 from fracbarrier._models.dynamics import PARTS, Dynamics
 from fracbarrier._models.noises import BROWNIAN, NOISES
+from fracbarrier._models.on_surface import own_strike_faults
 from fracbarrier._models.power_clock import sensitivity
 from fracbarrier._numerics.types import Floats
 

@@ -17,7 +17,9 @@ _NOTHING = 1e-300
 
 
 @lean
-def local_variances(table: Table, t: float, floor: float, prices: Floats, scratch: Floats, out: Floats) -> None:
+def local_variances(
+    table: Table, t: float, floor: float, prices: Floats, scratch: Floats, out: Floats
+) -> None:
     """The variance a year of ln S, where the pure price is each of `prices` less `floor`. It is 0 below that."""
     j = bisect(table.times, 1, table.times.size - 1, t) - 1
     per_year = 1.0 / (table.times[j + 1] - table.times[j])
@@ -36,8 +38,12 @@ def local_variances(table: Table, t: float, floor: float, prices: Floats, scratc
         a, b = (1.0 - above) * (1.0 - share), above * (1.0 - share)
         c, d = (1.0 - above) * share, above * share
         w = a * earlier[node, 0] + b * earlier[node + one, 0] + c * later[node, 0] + d * later[node + one, 0]
-        slope = a * earlier[node, 1] + b * earlier[node + one, 1] + c * later[node, 1] + d * later[node + one, 1]
-        bend = a * earlier[node, 2] + b * earlier[node + one, 2] + c * later[node, 2] + d * later[node + one, 2]
+        slope = (
+            a * earlier[node, 1] + b * earlier[node + one, 1] + c * later[node, 1] + d * later[node + one, 1]
+        )
+        bend = (
+            a * earlier[node, 2] + b * earlier[node + one, 2] + c * later[node, 2] + d * later[node + one, 2]
+        )
         gain = later[node, 0] - earlier[node, 0]
         gain += above * (later[node + one, 0] - earlier[node + one, 0] - gain)
         out[i] = gain * per_year / butterfly(moneyness[i], w, slope, bend)

@@ -75,7 +75,9 @@ class Dupire(Dynamics):
                 most = np.maximum(np.where(within & side, w, 0.0).max(axis=1), fit.at_the_money)
                 later = np.searchsorted(table.times, t[rows]).clip(1)
                 share = t[rows] / table.times[later]
-                out[rows] = normal_reach(np.maximum(most[later - 1], most[later] * share**0.5), _WIDER * deviations)
+                out[rows] = normal_reach(
+                    np.maximum(most[later - 1], most[later] * share**0.5), _WIDER * deviations
+                )
         return down, up
 
     def bump_scale(self, field: str, years: Floats, deviation: Floats) -> Floats:

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.records import Value
 from fracbarrier._market.curves import VolCurve
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.dynamics import PARTS
 from fracbarrier._models.parts import HullWhite, Jumps, Vasicek
 from fracbarrier._models.rules import DYNAMICS, noise_faults, part_faults
-from fracbarrier._market.surface.quotes import VolSurface
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -43,7 +43,14 @@ class Fits(Columns):
         columns.append(np.round(elapsed, 12) * bool(dividends) + np.zeros(trades.size))
         distinct, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
         markets = (
-            Forwards(spot, curves.get("rate", rate), curves.get(_MARKET[2], paid), dividends, surface._horizon, days)
+            Forwards(
+                spot,
+                curves.get("rate", rate),
+                curves.get(_MARKET[2], paid),
+                dividends,
+                surface._horizon,
+                days,
+            )
             for spot, rate, paid, days in distinct.tolist()
         )
         return cls(surface, tuple(markets), which.ravel())
@@ -66,7 +73,11 @@ def at_own_strikes(trades: Trades, elapsed: Floats) -> Trades:
         t, market = years[rows], fit.frame.forwards
         vols[rows] = fit.vols(strike[rows], t)
         yields[rows] = np.log(market.spot / (market.discount(t) * np.add(*market.at(t)))) / t
-    return trades.replace({"sigma": vols} | {"dividends": None, "dividend_yield": yields} if "dividends" in trades else {"sigma": vols})
+    return trades.replace(
+        {"sigma": vols} | {"dividends": None, "dividend_yield": yields}
+        if "dividends" in trades
+        else {"sigma": vols}
+    )
 
 
 def own_strike_faults(trades: Trades) -> Iterator[Diagnostic]:

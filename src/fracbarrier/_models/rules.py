@@ -10,14 +10,16 @@ from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve
 from fracbarrier._models.dynamics import PARTS, Dynamics
-from fracbarrier._models.heston import HestonVariance
-from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._models.gaussian_clock import GaussianClock
+from fracbarrier._models.heston import HestonVariance
 from fracbarrier._models.inversion import invertible
+from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._models.noises import NOISES
 
 DYNAMICS: dict[str, type[Dynamics]] = {
-    **dict.fromkeys(NOISES, GaussianClock), "local-volatility": Dupire, "heston": HestonVariance,
+    **dict.fromkeys(NOISES, GaussianClock),
+    "local-volatility": Dupire,
+    "heston": HestonVariance,
 }
 """By the word of the model field."""
 _PART_NEEDS = {

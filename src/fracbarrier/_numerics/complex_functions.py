@@ -3,7 +3,7 @@
 import math
 
 from fracbarrier._numerics.compiler import inline
-from fracbarrier._numerics.elementary import expm1, exp, fma, larger, log, polynomial, select, smaller
+from fracbarrier._numerics.elementary import exp, expm1, fma, larger, log, polynomial, select, smaller
 
 _ROUND = 1.5 * 2.0**52  # adding it, and taking it away, rounds to an integer
 _PI_LOW = 1.2246467991473532e-16  # π less its nearest float
@@ -33,7 +33,9 @@ def _argument(z: complex) -> float:
     first, second = small > _TAN_16 * large, small > _TAN_3_16 * large
     pivot = select(second, 1.0, select(first, _TAN_8, 0.0))
     rest = (small - pivot * large) / (large + pivot * small + 1e-300)
-    angle = rest * polynomial(rest * rest, _ARCTANGENT) + select(second, 2.0, select(first, 1.0, 0.0)) * (math.pi / 8)
+    angle = rest * polynomial(rest * rest, _ARCTANGENT) + select(second, 2.0, select(first, 1.0, 0.0)) * (
+        math.pi / 8
+    )
     angle = select(y > x, 0.5 * math.pi - angle, angle)
     return math.copysign(select(z.real < 0.0, math.pi - angle, angle), z.imag)
 

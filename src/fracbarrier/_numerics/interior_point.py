@@ -90,7 +90,7 @@ class RobustFit:
                 share *= 0.5
             found, first, second = found + share * step, first + share * moves[0], second + share * moves[1]
             product = float(first @ second) / first.size
-            COUNT.append((share,size,product,watched.size))
+            COUNT.append((share, size, product, watched.size))
             if not size > _SETTLED and not product > 10.0 * _LEAST_PRODUCT:
                 break
         return found
@@ -127,4 +127,6 @@ class RobustFit:
 def _longest(first: Floats, second: Floats, first_move: Floats, second_move: Floats) -> float:
     """The multiple of the moves at which a member reaches 0."""
     return -1.0 / float(min((first_move / first).min(), (second_move / second).min(), -1e-3))
-COUNT=[]
+
+
+COUNT = []

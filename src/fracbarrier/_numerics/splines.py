@@ -56,4 +56,6 @@ class Splines:
             weights[0, 1:] += (x - left) * scaled[0]
             weights[1:, :-1] = -derived
             weights[1:, 1:] += derived
-        return Basis(start + (cell + np.arange(-_TIED, DEGREE + 1 - _TIED)[:, None]).clip(0, count - 1), weights)
+        return Basis(
+            start + (cell + np.arange(-_TIED, DEGREE + 1 - _TIED)[:, None]).clip(0, count - 1), weights
+        )

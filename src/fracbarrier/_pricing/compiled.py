@@ -107,7 +107,11 @@ class Plain:
     def of(cls, values: Mapping[str, Any], size: int, elapsed: Floats | None = None) -> "Plain | None":
         """None if no trade can be plain. A field that is not named here rules them all out."""
         model = values.get("model", "black-scholes")
-        if model not in NOISES or not values.keys() >= _model(model)[0] or type(values.get("sigma")) is VolSurface:
+        if (
+            model not in NOISES
+            or not values.keys() >= _model(model)[0]
+            or type(values.get("sigma")) is VolSurface
+        ):
             return None
         plain, curves = cls(size, model, values.get("engine", "auto")), {}
         for name, value in values.items():

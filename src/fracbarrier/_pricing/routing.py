@@ -9,8 +9,8 @@ from fracbarrier._engines.choice import choose, is_exact
 from fracbarrier._fields.catalogue import ENGINES, PAYS_ASSET
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.trades import Trades, failed_rows
-from fracbarrier._models.inversion import inverted
 from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.inversion import inverted
 from fracbarrier._models.on_surface import fit_diagnostics
 from fracbarrier._models.rules import dynamics_fields, model_faults
 from fracbarrier._numerics.grouping import groups

@@ -12,9 +12,9 @@ from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.curves import Curve, VolCurve
 from fracbarrier._market.market import MarketData
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.dynamics import Dynamics
 from fracbarrier._models.rules import DYNAMICS, model_fields
-from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._numerics.types import Floats
 from fracbarrier._problem.problem import Problem
 
@@ -59,7 +59,8 @@ def raised(trades: Trades, problem: Problem, fields: Iterable[str]) -> dict[str,
                 found[field] = replace(problem, market=MarketData.of(bumped(trades, field, _TINY)))
             elif field in own:
                 found[field] = replace(
-                    problem, dynamics=DYNAMICS[trades.get("model")].of(bumped(trades, field, _TINY), problem.expiry)
+                    problem,
+                    dynamics=DYNAMICS[trades.get("model")].of(bumped(trades, field, _TINY), problem.expiry),
                 )
     return {field: (moved, _TINY) for field, moved in found.items()}
 

@@ -12,12 +12,12 @@ from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.records import Columns, as_column
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.market import MarketData
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.costs import Costs
 from fracbarrier._models.credit import Credit
 from fracbarrier._models.dynamics import Diffusion
 from fracbarrier._models.gaussian_clock import GaussianClock
 from fracbarrier._models.jumps import JumpLaw
-from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.noises import NOISES
 from fracbarrier._models.on_surface import at_own_strikes
 from fracbarrier._models.rules import DYNAMICS

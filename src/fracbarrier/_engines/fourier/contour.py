@@ -27,7 +27,9 @@ from fracbarrier._numerics.tiles import lane, tile_of
 CLAIM = record("years forward strike sign asset cash variance jumps jump_size jump_spread tolerance")
 """`asset` and `cash` are discounted. `variance` is the diffusion's mean one, and `jumps` their mean number."""
 RESULT = record("value error dv_dx d2v_dx2")
-_TILE = tile_of("x", "y", "dx", "dy", "root_x", "root_y", "r_x", "r_y", "log_x", "log_y", "value", "once", "twice", "size")
+_TILE = tile_of(
+    "x", "y", "dx", "dy", "root_x", "root_y", "r_x", "r_y", "log_x", "log_y", "value", "once", "twice", "size"
+)
 _CHUNK = 16  # nodes at a time
 
 _ANGLE = math.pi / 8  # halfway to π/4, beyond which a normal's transform grows
@@ -60,7 +62,9 @@ def _saddle(model: Any, claim: Any, term: Term) -> tuple[float, float]:
     if abs(term.k) > _CENTRAL * deviation + 0.5 * deviation**2:
         least, distance = -0.5 * term.k + real_log_moment(model, 0.5, claim.years) + math.log(4.0), 0.25
         pole, side = (1.0, 1.0) if term.k > 0.0 else (0.0, -1.0)
-        while distance < 1e9 and real_log_moment(model, pole + side * _ROOM * distance, claim.years) < math.inf:
+        while (
+            distance < 1e9 and real_log_moment(model, pole + side * _ROOM * distance, claim.years) < math.inf
+        ):
             p = pole + side * distance
             size = real_log_moment(model, p, claim.years) + 0.5 * term.normal * (p * p - p)
             size -= p * term.k + math.log(p * p - p)
@@ -73,13 +77,20 @@ def _saddle(model: Any, claim: Any, term: Term) -> tuple[float, float]:
 
 
 @lean
-def _chunk(model: Any, years: float, term: Term, p: float, b: float, angle: float, y: float, step: float, tile: Any) -> None:
+def _chunk(
+    model: Any, years: float, term: Term, p: float, b: float, angle: float, y: float, step: float, tile: Any
+) -> None:
     """The integrand at `_CHUNK` nodes from y on. Short loops overlap better than one long one."""
     across, along = b * math.sin(angle), b * math.cos(angle)
     for i in range(_CHUNK):
         node, grown = lane(tile, i), 0.5 * exp(y + i * step)
         cosh, sinh = grown + 0.25 / grown, grown - 0.25 / grown
-        node.x, node.y, node.dx, node.dy = p + across * (cosh - 1.0), along * sinh, across * sinh, along * cosh
+        node.x, node.y, node.dx, node.dy = (
+            p + across * (cosh - 1.0),
+            along * sinh,
+            across * sinh,
+            along * cosh,
+        )
     for i in range(_CHUNK):
         node = lane(tile, i)
         root, r = riccati_roots(model, complex(node.x, node.y))
@@ -91,7 +102,9 @@ def _chunk(model: Any, years: float, term: Term, p: float, b: float, angle: floa
     for i in range(_CHUNK):
         node = lane(tile, i)
         z = complex(node.x, node.y)
-        logs = log_moment_from(model, z, years, complex(node.r_x, node.r_y), complex(node.root_x, node.root_y))
+        logs = log_moment_from(
+            model, z, years, complex(node.r_x, node.r_y), complex(node.root_x, node.root_y)
+        )
         logs += scaled(z * z - z, 0.5 * term.normal) - scaled(z, term.k)
         node.log_x, node.log_y = logs.real, logs.imag
     for i in range(_CHUNK):
@@ -104,7 +117,9 @@ def _chunk(model: Any, years: float, term: Term, p: float, b: float, angle: floa
 
 
 @lean
-def _integral(model: Any, claim: Any, term: Term, p: float, b: float, angle: float, tile: Any) -> tuple[float, float, float, float]:
+def _integral(
+    model: Any, claim: Any, term: Term, p: float, b: float, angle: float, tile: Any
+) -> tuple[float, float, float, float]:
     """As a `RESULT`, without the residues."""
     value = once = twice = total = rounding = tail = before = 0.0
     end, change, spacing = _LAST_Y, math.inf, _FIRST_STEP
@@ -115,14 +130,20 @@ def _integral(model: Any, claim: Any, term: Term, p: float, b: float, angle: flo
             last = 0.0
             for i in range(_CHUNK):
                 node, weight = lane(tile, i), 0.5 if y + i == 0.0 else 1.0
-                value, once, twice = value + weight * node.value, once + weight * node.once, twice + weight * node.twice
+                value, once, twice = (
+                    value + weight * node.value,
+                    once + weight * node.once,
+                    twice + weight * node.twice,
+                )
                 total += node.size
                 rounding += node.size * (1.0 + abs(node.log_x) + abs(node.log_y))
                 last = larger(last, node.size * (4 * i >= 3 * _CHUNK))
             y += _CHUNK * step
             if not level:
                 tail = last
-                if not last * (1.0 + lane(tile, _CHUNK - 1).y) > _NEGLIGIBLE * min(claim.tolerance, _RELATIVE * total):
+                if not last * (1.0 + lane(tile, _CHUNK - 1).y) > _NEGLIGIBLE * min(
+                    claim.tolerance, _RELATIVE * total
+                ):
                     end = y
         change, before = abs(value * spacing - before), value * spacing
         aim = larger(min(0.5 * claim.tolerance, _RELATIVE * total * spacing), _ROUNDING * rounding * spacing)
@@ -130,7 +151,12 @@ def _integral(model: Any, claim: Any, term: Term, p: float, b: float, angle: flo
             break
         spacing *= 0.5
     weight = spacing / math.pi
-    return value * weight, (change + tail) / math.pi + _ROUNDING * rounding * weight, once * weight, twice * weight
+    return (
+        value * weight,
+        (change + tail) / math.pi + _ROUNDING * rounding * weight,
+        once * weight,
+        twice * weight,
+    )
 
 
 @lean
@@ -175,4 +201,10 @@ def invert(models: Any, claims: Any, out: Any) -> None:
                 result.error += size
                 continue
             k, pole = math.log(claim.strike / claim.forward) - drift, claim.asset * claim.strike * weight
-            _add_term(models[row], claim, Term(k, asset, claim.cash * weight, pole, n * claim.jump_spread**2), tiles[0], result)
+            _add_term(
+                models[row],
+                claim,
+                Term(k, asset, claim.cash * weight, pole, n * claim.jump_spread**2),
+                tiles[0],
+                result,
+            )

@@ -15,7 +15,10 @@ _BLOCK = 256
 def solve(problem: Problem, request: Request) -> Solution:
     terms, expiry, jumps, dynamics = problem.terms, problem.expiry, problem.jumps, problem.dynamics
     assert isinstance(dynamics, HestonVariance)
-    bond, forward = np.exp(-problem.integrated_rate(expiry)), problem.start * np.exp(problem.carry_after_dividends(expiry))
+    bond, forward = (
+        np.exp(-problem.integrated_rate(expiry)),
+        problem.start * np.exp(problem.carry_after_dividends(expiry)),
+    )
     claims = table(
         CLAIM,
         problem.size,

@@ -2,7 +2,8 @@
 
 `plan` and `grid` choose the times, `scheme` the law of the paths, and `paths` draws them. `payoffs` and
 `brownian_bridge` pay the trades, or `dividends` does. Then `estimate` gives the error, and `family` adds
-paths or steps until it is met.
+paths or steps until it is met. All that is for a Gaussian clock, and `gaussian` joins it. Where the volatility
+depends on the path, `stepped` takes the place of all but `estimate` and `family`.
 """
 
 from fracbarrier._engines.base import Bumps, Engine
@@ -20,12 +21,17 @@ from fracbarrier._problem.features import Feature
 
 _MORE_FACTORS = allowing(Feature.DEFAULT, Feature.RATE_FACTOR, Feature.MEMORY, Feature.RATE_MEMORY)
 _MORE_FACTORS |= allowing(Feature.DIVIDEND_MEMORY, Feature.DIVIDEND_RATE)
+_STEPPED = (
+    BARRIERS | ANY_MONITORING | JUMPS | DIVIDENDS | allowing(Feature.NONSTANDARD, Feature.TERM_STRUCTURE)
+)
+_STEPPED |= allowing(Feature.LOCAL_VOLATILITY, Feature.HESTON)
 
 ENGINE = Engine(
     name="monte-carlo",
     solve=solve,
-    scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | ANY_MONITORING | JUMPS | DIVIDENDS | _MORE_FACTORS,),
+    scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | ANY_MONITORING | JUMPS | DIVIDENDS | _MORE_FACTORS, _STEPPED),
     tolerance=1e-4,
+    looser={Feature.HESTON: 3e-4},
     cost=3e5,
     cost_per_fixing=50.0,
     bumps=Bumps(spot=0.15, other=5e-2, spot_points=3),

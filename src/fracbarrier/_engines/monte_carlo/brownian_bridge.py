@@ -33,14 +33,14 @@ class Monitoring(NamedTuple):
 
 
 @inline
-def _orders(width: float, variance: float) -> int:
+def image_orders(width: float, variance: float) -> int:
     """How many reflections a corridor needs each way for an error below 1e-10, or -1 if none survives it."""
     ratio = variance / larger(width * width, _TINY)
     return 0 if ratio < 0.02 else -1 if ratio > 5.0 else int(math.sqrt(12.0 * ratio)) + 1
 
 
 @inline
-def _images(a: float, b: float, width: float, order: int, rate: float) -> float:
+def further_images(a: float, b: float, width: float, order: int, rate: float) -> float:
     """The terms that one more reflection each way adds; `rate` is -2 / variance."""
     near, far = order * width, (order + 1) * width
     back = exp(rate * near * (near + b - a)) + exp(rate * near * (near - b + a))
@@ -64,13 +64,13 @@ def _early(a: float, b: float, width: float, variance: float) -> float:
 @lean
 def _stay(a: float, b: float, width: float, variance: float) -> float:
     """The chance that a Brownian bridge from a to b stays between 0 and `width`."""
-    orders = _orders(width, variance)
+    orders = image_orders(width, variance)
     if orders < 0 or min(a, b) <= 0.0 or max(a, b) >= width:
         return 0.0
     rate = -2.0 / larger(variance, _TINY)
     total = 1.0 - exp(rate * a * b) - exp(rate * (width - a) * (width - b))
     for order in range(1, orders + 1):
-        total += _images(a, b, width, order, rate)
+        total += further_images(a, b, width, order, rate)
     return larger(total, 0.0)
 
 
@@ -92,7 +92,7 @@ def bridge_steps(
         width = larger(upper - lower - 2.0 * shift, 0.0)
         rate, orders = (
             -2.0 / larger(monitoring.variance[node], _TINY),
-            _orders(width, monitoring.variance[node]),
+            image_orders(width, monitoring.variance[node]),
         )
         for lane in range(LANES):
             a, b = larger(distance[before, lane] - shift, 0.0), larger(distance[node, lane] - shift, 0.0)
@@ -102,7 +102,7 @@ def bridge_steps(
                 for lane in range(LANES):
                     a = _clamped(distance[before, lane] - shift, width)
                     b = _clamped(distance[node, lane] - shift, width)
-                    keep[node, lane] += _images(a, b, width, order, rate)
+                    keep[node, lane] += further_images(a, b, width, order, rate)
             for lane in range(LANES):
                 a, b = distance[before, lane] - shift, distance[node, lane] - shift
                 inside = (smaller(a, b) > 0.0) & (larger(a, b) < width) & (orders >= 0)

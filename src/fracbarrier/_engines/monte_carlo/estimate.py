@@ -106,7 +106,11 @@ class ControlVariates(Columns):
         grids = list(np.moveaxis(means.at_expiry + means.at_hit, 2, 0)[:-1])
         if not grids:
             return Estimate(_mean(plain), np.hypot(_noise(plain), unseen) + self.floor, zeros, zeros)
-        alive, bias, sure_bias = self._extrapolated(grids) if len(grids) > 1 else (grids[0], zeros, zeros)
+        alive, bias, sure_bias = (
+            extrapolated(grids, self.least_order, self.usual_order)
+            if len(grids) > 1
+            else (grids[0], zeros, zeros)
+        )
         # The contract without its barriers is a control variate, wherever jumps or default leave it noisy.
         miss = plain - (self.vanilla - self.rebate)[:, None]
         centred = miss - _mean(miss)[:, None]
@@ -118,19 +122,29 @@ class ControlVariates(Columns):
         fitted = np.where(noisy, _FITTED, 1.0)
         return Estimate(value, np.hypot(fitted * _noise(alive), unseen) + self.floor, bias, sure_bias)
 
-    def _extrapolated(self, grids: list[Floats]) -> tuple[Floats, Floats, Floats]:
-        """The means at step 0, their bias, and its sure part. `grids` are as `lay_out` lists them."""
-        slow, step = 2.0 ** self.least_order[:, None], grids[0] - grids[1]
-        onward = 1.0 / (2.0 ** self.usual_order[:, None] - 1.0)
-        reach = np.maximum(1.0 / (slow - 1.0) - onward, onward)
-        # The coarser change guards against a finer one that is small by chance.
-        nested = [reach * step, reach * (grids[1] - grids[2]) / slow**_COARSER_POWER]
-        bias, sure_bias = np.zeros((2, len(step)))
-        for changes in filter(None, (nested, [grid - grids[0] for grid in grids[3:]])):
-            sizes = np.abs([_mean(change) for change in changes])
-            bias += sizes.max(axis=0)
-            sure_bias += (sizes - [_noise(change) for change in changes]).max(axis=0).clip(0.0)
-        return grids[0] + onward * step, bias, sure_bias
+
+def extrapolated(
+    grids: list[Floats], least_order: Floats, usual_order: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The means at step 0, their bias, and its sure part. `grids` are as `lay_out` lists them."""
+    slow, step = 2.0 ** least_order[:, None], grids[0] - grids[1]
+    onward = 1.0 / (2.0 ** usual_order[:, None] - 1.0)
+    reach = np.maximum(1.0 / (slow - 1.0) - onward, onward)
+    # The coarser change guards against a finer one that is small by chance.
+    nested = [reach * step, reach * (grids[1] - grids[2]) / slow**_COARSER_POWER]
+    bias, sure_bias = np.zeros((2, len(step)))
+    for changes in filter(None, (nested, [grid - grids[0] for grid in grids[3:]])):
+        sizes = np.abs([_mean(change) for change in changes])
+        bias += sizes.max(axis=0)
+        sure_bias += (sizes - [_noise(change) for change in changes]).max(axis=0).clip(0.0)
+    return grids[0] + onward * step, bias, sure_bias
+
+
+def from_nested_grids(means: Floats, stake: Floats, paths: int, orders: tuple[Floats, Floats]) -> Estimate:
+    """From whole values by (trade, scramble, grid), where no control variate is known."""
+    values, bias, sure_bias = extrapolated(list(np.moveaxis(means, 2, 0)), *orders)
+    noise = np.hypot(_noise(values), _UNSEEN * stake / paths) + _PER_PATH * EPS * stake
+    return Estimate(_mean(values), noise, bias, sure_bias)
 
 
 def _mean(samples: Floats) -> Floats:

@@ -84,7 +84,11 @@ class Tile(NamedTuple):
 
 def blank_tile(bridge: Bridge, jump_law: TabulatedJumpLaw, timed: bool) -> Tile:
     """`timed` says whether the jumps' times matter."""
-    count = bridge.nodes.size
+    return tile_for(bridge.nodes.size, jump_law, timed, bridge.discounts)
+
+
+def tile_for(count: int, jump_law: TabulatedJumpLaw, timed: bool, discounts: bool) -> Tile:
+    """For paths of so many steps."""
     most = jump_law.counts.max() if timed and jump_law.counts.size else 0
     return Tile(
         keys=np.empty(LANES, np.uint64),
@@ -92,7 +96,7 @@ def blank_tile(bridge: Bridge, jump_law: TabulatedJumpLaw, timed: bool) -> Tile:
         early=np.empty((1 + JUMP_DIMENSIONS, LANES)),
         rest=np.zeros((count + 1, LANES)),
         credit=np.zeros(LANES),
-        discounts=np.zeros((count + 1 if bridge.discounts else 0, LANES)),
+        discounts=np.zeros((count + 1 if discounts else 0, LANES)),
         weights=np.ones((2, LANES)),
         counts=np.zeros(LANES, np.int64),
         jumps=np.empty((LANES, most), JUMP),
@@ -139,7 +143,7 @@ def draw(
         for lane in range(LANES):
             credit[lane] += loading * normals[k, lane]
     if early:
-        _jump(bridge.times, jump_law, tile)
+        add_jumps(bridge.times, jump_law, tile)
 
 
 @inline
@@ -148,7 +152,7 @@ def _jump_uniform(early: Floats, keys: Words, lane: int, place: int) -> float:
 
 
 @lean
-def _jump(times: Floats, jump_law: TabulatedJumpLaw, tile: Tile) -> None:
+def add_jumps(times: Floats, jump_law: TabulatedJumpLaw, tile: Tile) -> None:
     """Draw the jumps' count, then their total, and then their times and sizes in order."""
     last, early, keys = times.size - 1, tile.early, tile.keys
     gains = tile.distance

@@ -59,7 +59,7 @@ class Monitorings(NamedTuple):
 
 
 @inline
-def _sum(row: Floats) -> float:
+def lane_sum(row: Floats) -> float:
     total = 0.0
     for lane in range(LANES):
         total += row[lane]
@@ -67,7 +67,7 @@ def _sum(row: Floats) -> float:
 
 
 @inline
-def _chance(low: float, high: float) -> float:
+def chance_between(low: float, high: float) -> float:
     flip = low + high > 0.0
     return larger(ndtr(select(flip, -low, high)) - ndtr(select(flip, -high, low)), 0.0)
 
@@ -107,7 +107,7 @@ def _leg(
     tilt = bridge.slope[-1] if in_asset else 0.0
     weights, u = tile.weights[1 if in_asset else 0], tile.early[0]
     for lane in range(LANES):
-        paid[lane] = _chance(low[lane] - tilt, high[lane] - tilt)
+        paid[lane] = chance_between(low[lane] - tilt, high[lane] - tilt)
     risky = terms.solvency < NO_BARRIER
     if risky or monitoring.last > monitoring.first:
         for lane in range(LANES):
@@ -126,7 +126,7 @@ def _leg(
         solvency, recovery = terms.solvency, terms.recovery
         for lane in range(LANES):
             paid[lane] *= paid_share((solvency + credit[lane] + loading * z[lane]) / spread, spread, recovery)
-    return _sum(paid)
+    return lane_sum(paid)
 
 
 @lean
@@ -164,7 +164,9 @@ def _at_hit_on_dates(bridge: Bridge, tile: Tile, monitoring: Monitoring, claims:
             low, high, x = lows[lane], highs[lane], tile.rest[node, lane]
             if low < high and ((a - x) * scale > low or (b - x) * scale < high):
                 lows[lane], highs[lane] = larger(low, (a - x) * scale), smaller(high, (b - x) * scale)
-                lost = _chance(low - tilt, high - tilt) - _chance(lows[lane] - tilt, highs[lane] - tilt)
+                lost = chance_between(low - tilt, high - tilt) - chance_between(
+                    lows[lane] - tilt, highs[lane] - tilt
+                )
                 random = tile.discounts[node, lane] + 0.5 * tilt * tilt if bridge.discounts else 0.0
                 total += lost * exp(claims.log_discount[trade, node] + random) * tile.weights[0, lane]
     return total
@@ -193,7 +195,7 @@ def _at_hit(bridge: Bridge, tile: Tile, monitoring: Monitoring, claims: Claims, 
                 discount = exp(earlier[lane] + tile.hit_time[node, lane] * (later[lane] - earlier[lane]))
                 total[lane] += (alive[lane] - kept) * discount
                 alive[lane] = select(kept < 1e-200, 0.0, kept)
-    return _sum(total)
+    return lane_sum(total)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Each trade's grid and number of paths, and the trades that can share them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -103,7 +103,7 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Diagnostic]:
     """The trades whose paths would not fit in memory."""
     memory, rate = problem.clock.has_memory, two_factor(problem)
     most = np.where(memory & rate, MOST_INTEGRATED, MOST_FACTORED)
-    causes, jumps = ["pathwise dynamics", "a random short_rate"], expected_jumps(problem, plan)
+    causes = ["pathwise dynamics", "a random short_rate"]
     yield Diagnostic.where(
         (memory | rate) & (plan.dates > most),
         lambda row: (
@@ -112,8 +112,14 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Diagnostic]:
             f"{most[row]:,}. Use fewer dates, or continuous monitoring"
         ),
     )
-    yield Diagnostic.where(
-        on_the_way(problem) & (jumps > MOST_JUMPS),
+    yield too_many_jumps(problem, plan, on_the_way(problem))
+
+
+def too_many_jumps(problem: Problem, plan: Plan, timed: Mask) -> Diagnostic:
+    """Of the trades for which each jump's time is drawn."""
+    jumps = expected_jumps(problem, plan)
+    return Diagnostic.where(
+        timed & (jumps > MOST_JUMPS),
         lambda row: (
             f"jumps.intensity gives {jumps[row]:,.0f} jumps a path, but with a barrier or dividends engine "
             f"monte-carlo takes at most {MOST_JUMPS:,}. So many act as a diffusion: add their variance to "
@@ -124,6 +130,11 @@ def too_large(problem: Problem, plan: Plan) -> Iterator[Diagnostic]:
 
 def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     """These rows, in groups with the same noise on the same dates."""
+    return alike(problem, plan, rows, problem.clock.drivers)
+
+
+def alike(problem: Problem, plan: Plan, rows: Ints, records: Iterable[Columns]) -> list[Ints]:
+    """These rows, in groups that agree on their dates, their jumps, and the arrays of some more records."""
     schedule, barrier = problem.terms.schedule, problem.terms.has_barrier
     dates = schedule.fixings
     columns = [problem.expiry, dates.elapsed, barrier, problem.in_forward_measure, plan.grade, plan.mixed]
@@ -132,6 +143,6 @@ def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     columns += [barrier * column for column in timing]
     if problem.short_rate:
         columns.append(problem.short_rate.reversion)
-    for record in (*problem.clock.drivers, problem.jumps):
+    for record in (*records, problem.jumps):
         columns += [value for value in vars(record).values() if isinstance(value, np.ndarray)]
     return list(groups(rows, [np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()]))

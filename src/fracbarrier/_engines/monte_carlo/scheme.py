@@ -54,7 +54,7 @@ class Scheme:
             on_the_way(problem)[0],
         )
         missing = max(int(plan.dates[0] - dates[0]), 0)
-        dimensions, nodes, ends = _bisection(t.size, missing)
+        dimensions, nodes, ends = bisection(t.size, missing)
         premium = rate_variance = explained = zeros
         if whole_path and (problem.clock.has_memory or two_factor(problem)[0]):
             law, price = JointLaw(problem, t), _log_price(problem, t)
@@ -81,7 +81,7 @@ class Scheme:
         passes = 2.0 * monitorings.continuous * float(np.sum(1.0 / monitorings.strides))
         cost = 100.0 + t.size * (6.0 + 4.0 * passes) + jumps * 60.0 * (1.0 + passes) + 0.03 * factor.size
         moments = np.pad([offset, premium, rate_variance, explained], ((0, 0), (1, 0)))
-        return cls(bridge, _tabulated(problem, plan), monitorings, float(credit_variance), cost, *moments)
+        return cls(bridge, tabulated(problem, plan), monitorings, float(credit_variance), cost, *moments)
 
     def claims(self, problem: Problem) -> Claims:
         terms, expiry, times = problem.terms, problem.expiry, self.bridge.times
@@ -127,7 +127,7 @@ class Scheme:
 
 
 @lru_cache(maxsize=64)
-def _bisection(count: int, missing: int) -> tuple[Ints, Ints, Ints]:
+def bisection(count: int, missing: int) -> tuple[Ints, Ints, Ints]:
     """Each normal's coordinate, its node, and the two settled nodes around that: the last, then midpoints.
 
     If the first `missing` dates have passed, the others keep the coordinates that they had.
@@ -180,7 +180,7 @@ def _independent(variance: Floats, shared: Floats, nodes: Ints, ends: Ints) -> t
     return variance / deviation[0], np.column_stack([1.0 - share, share, deviation]), credit
 
 
-def _tabulated(problem: Problem, plan: Plan) -> TabulatedJumpLaw:
+def tabulated(problem: Problem, plan: Plan) -> TabulatedJumpLaw:
     jumps, mixed = problem.jumps, bool(plan.mixed[0])
     mean = float(jumps.intensity[0] * problem.expiry[0])
     chances, counts = [np.empty(0)], [np.empty(0, np.int64)]

@@ -44,9 +44,18 @@ _RATE |= allowing(Feature.BARRIER, Feature.DOUBLE, Feature.KNOCK_IN, Feature.REB
 ENGINE = Engine(
     name="pde",
     solve=solve,
-    scopes=(ONE_FACTOR | _ANY_BARRIER | DIVIDENDS | _PARTS, _EARLY | _ANY_BARRIER | DIVIDENDS | JUMPS, _SMILE, _RATE),
+    scopes=(
+        ONE_FACTOR | _ANY_BARRIER | DIVIDENDS | _PARTS,
+        _EARLY | _ANY_BARRIER | DIVIDENDS | JUMPS,
+        _SMILE,
+        _RATE,
+    ),
     tolerance=1e-6,
-    looser={Feature.EARLY_EXERCISE: 1e-5, Feature.ONE_BOUNDARY: 1e-6, **dict.fromkeys((Feature.LOCAL_VOLATILITY, Feature.HESTON, Feature.RATE_FACTOR), 1e-5)},
+    looser={
+        Feature.EARLY_EXERCISE: 1e-5,
+        Feature.ONE_BOUNDARY: 1e-6,
+        **dict.fromkeys((Feature.LOCAL_VOLATILITY, Feature.HESTON, Feature.RATE_FACTOR), 1e-5),
+    },
     cost=3e4,
     cost_per_fixing=50.0,
     bumps=Bumps(spot=2e-2, other=1e-3),

@@ -103,7 +103,12 @@ def _factorise_along(affine: Affine, z: Floats, weights: Floats, low: int, high:
     """1 - θA₁, by the Thomas algorithm."""
     for j in range(z.size):
         variance, drift = THETA * _at(affine.variance, z[j]), THETA * _at(affine.drift, z[j])
-        own, lower, pivot, upper = 1.0 + THETA * affine.drift[1] * z[j], work[_BELOW, j], work[_PIVOT, j], work[_ABOVE, j]
+        own, lower, pivot, upper = (
+            1.0 + THETA * affine.drift[1] * z[j],
+            work[_BELOW, j],
+            work[_PIVOT, j],
+            work[_ABOVE, j],
+        )
         upper[low] = 0.0
         for i in range(np.uint64(low + 1), np.uint64(high)):
             below, above = on_neighbours(variance, drift, weights, i)
@@ -123,19 +128,39 @@ def _apply(
     """Add these shares of A₀ u and of (A₁ + A₂) u. `slope` is scratch."""
     last, (mixed, plain) = z.size - 1, shares
     for j in range(z.size):
-        far_down, down, line, up, far_up = u[max(j - 2, 0)], u[max(j - 1, 0)], u[j], u[min(j + 1, last)], u[min(j + 2, last)]
+        far_down, down, line, up, far_up = (
+            u[max(j - 2, 0)],
+            u[max(j - 1, 0)],
+            u[j],
+            u[min(j + 1, last)],
+            u[min(j + 2, last)],
+        )
         cross, along, sums = mixed * _at(affine.cross, z[j]), stencils[_ALONG_Z, j], out[j]
-        a, b, c = cross * stencils[_CENTRAL, j, 1], cross * stencils[_CENTRAL, j, 2], cross * stencils[_CENTRAL, j, 3]
+        a, b, c = (
+            cross * stencils[_CENTRAL, j, 1],
+            cross * stencils[_CENTRAL, j, 2],
+            cross * stencils[_CENTRAL, j, 3],
+        )
         for i in range(np.uint64(low), np.uint64(high + 1)):
             slope[i] = a * down[i] + b * line[i] + c * up[i]
-        a, b, c, d, e = plain * along[0], plain * along[1], plain * along[2], plain * along[3], plain * along[4]
+        a, b, c, d, e = (
+            plain * along[0],
+            plain * along[1],
+            plain * along[2],
+            plain * along[3],
+            plain * along[4],
+        )
         c -= plain * affine.drift[1] * z[j]
         for i in range(np.uint64(low + 1), np.uint64(high)):
             sums[i] += a * far_down[i] + b * down[i] + c * line[i] + d * up[i] + e * far_up[i]
         variance, drift = plain * _at(affine.variance, z[j]), plain * _at(affine.drift, z[j])
         for i in range(np.uint64(low + 1), np.uint64(high)):
             below, above = on_neighbours(variance, drift, weights, i)
-            sums[i] += below * (line[i - ONE] - line[i]) + above * (line[i + ONE] - line[i]) + slope_at(weights, slope, i)
+            sums[i] += (
+                below * (line[i - ONE] - line[i])
+                + above * (line[i + ONE] - line[i])
+                + slope_at(weights, slope, i)
+            )
 
 
 @lean
@@ -179,7 +204,18 @@ def craig_sneyd_step(
     _factorise_along(affine, z, weights, low, high, work)
     for stage in range(2):
         shares = (0.5, 0.5 - THETA) if stage else (1.0, 1.0)
-        _apply(affine, z, weights, stencils, low, high, work[CHANGE] if stage else u, shares, slope, work[EXPLICIT])
+        _apply(
+            affine,
+            z,
+            weights,
+            stencils,
+            low,
+            high,
+            work[CHANGE] if stage else u,
+            shares,
+            slope,
+            work[EXPLICIT],
+        )
         _solve(stencils, low, high, edges, work)
     for j in range(z.size):
         line, change = u[j], work[CHANGE, j]

@@ -113,7 +113,9 @@ class PriceRange:
 def sample_times(problem: Problem, stops: Floats) -> Floats:
     """Rising times that hold the stops, and between which the carry and the variance change little."""
     expiry, kinks = problem.expiry[:, None], problem.kinks
-    by_variance = np.maximum(_SHARES ** (1.0 / np.minimum(problem.dynamics.least_power, np.ones(problem.size))[:, None]), EARLIEST)
+    by_variance = np.maximum(
+        _SHARES ** (1.0 / np.minimum(problem.dynamics.least_power, np.ones(problem.size))[:, None]), EARLIEST
+    )
     parts = [0.0 * expiry, expiry * _SHARES, expiry * by_variance, np.minimum(kinks, expiry), stops]
     parts.append(dividends_of(problem)[0])
     return np.sort(np.concatenate(parts, axis=1), axis=1)

@@ -92,7 +92,9 @@ def on_neighbours(variance: float, drift: float, weights: Floats, i: np.uint64) 
 @inline
 def off_diagonals(operator: Operator, weights: Floats, concave: float, i: np.uint64) -> tuple[float, float]:
     """The operator's weights on a node's two neighbours. `concave` is 1 where gamma is negative."""
-    return on_neighbours(operator.variance + operator.cost * (1.0 - 2.0 * concave), operator.drift, weights, i)
+    return on_neighbours(
+        operator.variance + operator.cost * (1.0 - 2.0 * concave), operator.drift, weights, i
+    )
 
 
 @inline

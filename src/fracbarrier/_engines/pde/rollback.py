@@ -15,7 +15,14 @@ from fracbarrier._engines.pde.early_exercise import (
 )
 from fracbarrier._engines.pde.interpolation import read_off
 from fracbarrier._engines.pde.jump_operator import Matrix
-from fracbarrier._engines.pde.operator import WEIGHT_ROWS, Operator, weigh_variances, differences, mesh_move, operator_between
+from fracbarrier._engines.pde.operator import (
+    WEIGHT_ROWS,
+    Operator,
+    differences,
+    mesh_move,
+    operator_between,
+    weigh_variances,
+)
 from fracbarrier._engines.pde.scheme import GAMMA, KNOWN, NOW, STAGED, STATE_ROWS, Step, sdirk_step
 from fracbarrier._engines.pde.step_conditions import apply_step_conditions
 from fracbarrier._engines.pde.tables import TOUCHED, UNTOUCHED, Notes, Spans
@@ -100,9 +107,13 @@ def roll_back(
                     scale = span.scale * exp(0.5 * (shift + later_shift - before.carry - after.carry))
                     for i in range(size):
                         pure[0, i] = scale * prices[i]
-                    local_variances(surface, 0.5 * (before.time + after.time), span.floor, pure[0], scratch, pure[1])
+                    local_variances(
+                        surface, 0.5 * (before.time + after.time), span.floor, pure[0], scratch, pure[1]
+                    )
                     weigh_variances(plain, pure[1], weights)
-                    operator = Operator(share * (after.time - before.time), operator.drift, 0.0, 0.0, 0.0, operator.growth)
+                    operator = Operator(
+                        share * (after.time - before.time), operator.drift, 0.0, 0.0, 0.0, operator.growth
+                    )
                 for layer in range(TOUCHED if trade.layered else UNTOUCHED, 2):
                     barriers = trade.continuous and layer == UNTOUCHED
                     low, high = barrier_nodes(trade, span, fineness) if barriers else (0, size - 1)

@@ -24,7 +24,9 @@ from fracbarrier._numerics.records import record, table
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._problem.problem import Problem
 
-FACTOR = record("today variance rate diffusion pull reversion cross width last", whole="cells", flags="fitted")
+FACTOR = record(
+    "today variance rate diffusion pull reversion cross width last", whole="cells", flags="fitted"
+)
 """A variance has its nodes at z = `width` sinh² ξ, for even steps in ξ from 0 to `last`. So they crowd at 0,
 where Feller's condition may fail. A rate has them at z = `width` sinh ξ, from -`last` to `last`.
 
@@ -72,7 +74,8 @@ def factors_of(problem: Problem, frozen: Ints | None) -> Any:
         assert problem.short_rate is not None
         # Reversion only narrows the rate's range, but is counted on for a Brownian noise alone.
         spread = sum(
-            d.rate_sigma**2 * np.where(d.linear, sensitivity(expiry, 2.0 * problem.short_rate.reversion), d.clock(expiry))
+            d.rate_sigma**2
+            * np.where(d.linear, sensitivity(expiry, 2.0 * problem.short_rate.reversion), d.clock(expiry))
             for d in model.clock.drivers
         )
         width = 0.5 * _RATE_DEVIATIONS * np.sqrt(spread) + spread * expiry

@@ -52,7 +52,9 @@ def solve(problem: Problem, request: Request) -> Solution:
     two_factor = request.features.has(Feature.HESTON) | request.features.has(Feature.RATE_FACTOR)
     local = problem.dynamics if isinstance(problem.dynamics, Dupire) else None
     jumps, nonlinear = problem.jumps.intensity * problem.expiry, request.features.has(Feature.NONLINEAR)
-    blocks = _blocks(problem, request.features, jumps <= _MOST_JUMPS, local.fits.which if local else two_factor * 1)
+    blocks = _blocks(
+        problem, request.features, jumps <= _MOST_JUMPS, local.fits.which if local else two_factor * 1
+    )
     out = Solution.blank(problem.size, Resolution(*np.zeros((5, problem.size), np.int64)))
     request.progress(int(np.count_nonzero(jumps > _MOST_JUMPS)))
 

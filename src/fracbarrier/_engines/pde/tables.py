@@ -25,7 +25,9 @@ The payoff is asset e^y + cash where sign (y - strike) > 0, and `grows` says tha
 `layered` if what it is worth once touched has to be solved for. `shift` is the mesh's at expiry.
 """
 SPAN = record(
-    "kept paid scale floor", whole="steps", flags="graded fixed_mesh lower upper fixing dividend exercise noted"
+    "kept paid scale floor",
+    whole="steps",
+    flags="graded fixed_mesh lower upper fixing dividend exercise noted",
 )
 """A stretch of time, with its `steps` at a fineness of 1, and the events at its end.
 

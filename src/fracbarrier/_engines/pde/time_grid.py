@@ -18,8 +18,8 @@ from fracbarrier._engines.pde.moving_frame import MovingFrame, running
 from fracbarrier._engines.pde.tables import MARK, SPAN, Spans, held
 from fracbarrier._fields.records import Columns
 from fracbarrier._models.gaussian_clock import GaussianClock
-from fracbarrier._numerics.grouping import parts_of, search_rows
 from fracbarrier._models.local_volatility import Dupire
+from fracbarrier._numerics.grouping import parts_of, search_rows
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 

@@ -32,7 +32,18 @@ class TwoFactorGrid(Grid):
             size = self.trades["cells"][row] * fineness + 1
             nodes, values = np.empty(size), np.zeros(2 * size)
             at_expiry(self.trades, np.array([row]), times.spans, times.first, fineness, terms, nodes, values)
-            roll_back_in_two(self.trades, self.factors, row, times, totals, fineness, nodes, values, out[row])
+            roll_back_in_two(
+                self.trades,
+                self.factors,
+                row,
+                times,
+                totals,
+                fineness,
+                nodes,
+                values,
+                notes.regions,
+                out[row],
+            )
         return out[chosen]
 
     def work(self, fineness: int, terms: Ints) -> Floats:

@@ -10,9 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._engines.pde.adi import BAND, EXPLICIT, PLANES, STENCIL_ROWS, Affine, craig_sneyd_step, factorise_across, lay_out_factor
+from fracbarrier._engines.pde.adi import (
+    BAND,
+    EXPLICIT,
+    PLANES,
+    STENCIL_ROWS,
+    Affine,
+    craig_sneyd_step,
+    factorise_across,
+    lay_out_factor,
+)
 from fracbarrier._engines.pde.boundary_conditions import barrier_nodes
-from fracbarrier._engines.pde.early_exercise import Payoff, payoff_at
+from fracbarrier._engines.pde.early_exercise import Payoff, lay_payoff, note_region, payoff_at
 from fracbarrier._engines.pde.interpolation import POINTS, cell_of, lagrange, read_off, stencil
 from fracbarrier._engines.pde.operator import WEIGHT_ROWS, differences, mesh_move
 from fracbarrier._engines.pde.step_conditions import apply_step_conditions
@@ -62,7 +71,9 @@ def _touch(u: Floats, hit: float, low: int, high: int, prices: Floats, payoff: P
 
 
 @lean
-def _exercise(payoff: Payoff, prices: Floats, low: int, high: int, years: float, held: Floats, u: Floats) -> None:
+def _exercise(
+    payoff: Payoff, prices: Floats, low: int, high: int, years: float, held: Floats, u: Floats
+) -> None:
     """Raise the values to the payoff, and update the multipliers, which are `held` by the year."""
     for j in range(u.shape[0]):
         line, multiplier, per_year = u[j], held[j], 1.0 / years if years > 0.0 else 0.0
@@ -71,14 +82,39 @@ def _exercise(payoff: Payoff, prices: Floats, low: int, high: int, years: float,
             line[i], multiplier[i] = larger(free, worth), larger(worth - free, 0.0) * per_year
 
 
+@lean
+def _note(
+    y: Floats, prices: Floats, shift: float, payoff: Payoff, time: float, work: Floats, u: Floats, region: Any
+) -> None:
+    lay_payoff(payoff, prices, work)
+    note_region(y, shift, unfixed(0), y.size - 1, work, u, region)
+    region.time = time
+
+
 @kernel
 def roll_back_in_two(
-    trades: Any, factors: Any, k: int, times: Spans, totals: Any, fineness: int, y: Floats, values: Floats, out: Floats
+    trades: Any,
+    factors: Any,
+    k: int,
+    times: Spans,
+    totals: Any,
+    fineness: int,
+    y: Floats,
+    values: Floats,
+    regions: Any,
+    out: Floats,
 ) -> None:
-    """As `roll_back`, for the one trade k, all of whose spans are graded."""
+    """As `roll_back`, for the one trade k, all of whose spans are graded.
+
+    Any `regions` are those on the line of z just below today's.
+    """
     trade, factor, first, final = trades[k], factors[k], times.first[k], times.first[k + 1] - 1
     size, lines, columns = y.size, factor.cells * fineness + 1, times.marks.shape[1] - 1
-    z, stencils, weights = np.empty(lines), np.zeros((STENCIL_ROWS, lines, BAND)), np.zeros((WEIGHT_ROWS, size))
+    z, stencils, weights = (
+        np.empty(lines),
+        np.zeros((STENCIL_ROWS, lines, BAND)),
+        np.zeros((WEIGHT_ROWS, size)),
+    )
     u, work, held = np.zeros((2, lines, size)), np.zeros((PLANES, lines, size)), np.zeros((lines, size))
     one_line, spare, edges = np.zeros((2, 1, size)), np.zeros((2, 1, size)), np.zeros((2, lines))
     prices, scratch, pulls = np.empty(size), np.empty(size), np.zeros((final + 1 - first, fineness))
@@ -90,23 +126,36 @@ def roll_back_in_two(
         prices[i] = exp(y[i])
         for j in range(lines):
             u[TOUCHED, j, i], u[UNTOUCHED, j, i] = values[i], values[size + i]
+    noted, today = 0, cell_of(z, factor.today)
     shift, low, high, nothing = trade.shift, 0, size - 1, Payoff(0.0, -np.inf)
     for index in range(final, first - 1, -1):
         span, end, later = times.spans[index], marks[index, columns], times.spans[min(index + 1, final)]
         payoff = payoff_at(end, shift)
         for j in range(lines if span.fixing or span.dividend or span.exercise else 0):
             for i in range(size):
-                one_line[TOUCHED, 0, i], one_line[UNTOUCHED, 0, i], held[j, i] = u[TOUCHED, j, i], u[UNTOUCHED, j, i], 0.0
-            apply_step_conditions(trade, span, later, index == final, end.hit, payoff, shift, fineness, y, one_line, spare)
+                one_line[TOUCHED, 0, i], one_line[UNTOUCHED, 0, i], held[j, i] = (
+                    u[TOUCHED, j, i],
+                    u[UNTOUCHED, j, i],
+                    0.0,
+                )
+            apply_step_conditions(
+                trade, span, later, index == final, end.hit, payoff, shift, fineness, y, one_line, spare
+            )
             for i in range(size):
                 u[TOUCHED, j, i], u[UNTOUCHED, j, i] = one_line[TOUCHED, 0, i], one_line[UNTOUCHED, 0, i]
         lower, upper = barrier_nodes(trade, span, fineness) if trade.continuous else (0, size - 1)
         at_barrier = trade.american and not trade.knock_in
         _touch(u, end.hit, lower, upper, prices, payoff if at_barrier else nothing)
+        if noted < regions.size and span.exercise:
+            _note(y, prices, shift, payoff, end.time, work[EXPLICIT], u[holder, today], regions[noted])
+            noted += 1
         for step in range(fineness - 1, -1, -1):
             before, after = marks[index, step * stride], marks[index, (step + 1) * stride]
             pair = totals[index, step * stride], totals[index, (step + 1) * stride]
-            affine, years = _affine(factor, span, (before, after), pair, pulls[index - first, step]), after.time - before.time
+            affine, years = (
+                _affine(factor, span, (before, after), pair, pulls[index - first, step]),
+                after.time - before.time,
+            )
             factorise_across(affine, z, stencils)
             shift -= mesh_move(trade, span, before, after)
             payoff, growth = payoff_at(before, shift), expm1(affine.drift[0] * trade.grows)
@@ -118,7 +167,9 @@ def roll_back_in_two(
                     edges[0, j], edges[1, j] = 0.0, growth * u[layer, j, high]
                     for side, i in enumerate((low, high)):
                         if 0 < i < size - 1:
-                            on_barrier = larger(u[TOUCHED, j, i] + before.hit, floor.asset * prices[i] + floor.cash)
+                            on_barrier = larger(
+                                u[TOUCHED, j, i] + before.hit, floor.asset * prices[i] + floor.cash
+                            )
                             edges[side, j] = on_barrier - u[layer, j, i]
                     source, multiplier = work[EXPLICIT, j], held[j]
                     multiplier[low] = multiplier[high] = 0.0
@@ -127,8 +178,13 @@ def roll_back_in_two(
                 craig_sneyd_step(affine, z, weights, stencils, low, high, edges, scratch, work, u[layer])
                 if american:
                     _exercise(payoff, prices, low, high, years, held, u[layer])
+                if american and noted < regions.size:
+                    _note(
+                        y, prices, shift, payoff, before.time, work[EXPLICIT], u[layer, today], regions[noted]
+                    )
+                    noted += 1
         _touch(u, marks[index, 0].hit, lower, upper, prices, payoff if at_barrier else nothing)
-    nearest, count = stencil(cell_of(z, factor.today), unfixed(0), lines - 1, unfixed(POINTS))
+    nearest, count = stencil(today, unfixed(0), lines - 1, unfixed(POINTS))
     lagrange(z, nearest, count, factor.today, edges[0])
     for i in range(size):
         scratch[i] = 0.0

@@ -22,7 +22,7 @@ from fracbarrier._market.surface.fitted import FittedSurface, Frame
 from fracbarrier._market.surface.forwards import Forwards, same_price
 from fracbarrier._market.surface.noise import scatter
 from fracbarrier._numerics.banded import Rows
-from fracbarrier._numerics.interior_point import RobustFit,COUNT
+from fracbarrier._numerics.interior_point import RobustFit
 from fracbarrier._numerics.rules import gauss_legendre
 from fracbarrier._numerics.splines import DEGREE, Splines
 from fracbarrier._numerics.types import Floats, Ints
@@ -89,7 +89,9 @@ def fit_surface(
     return None
 
 
-def _lay_out(quotes: _Quotes, expiries: Floats, forwards: Forwards, known: bool) -> tuple[Frame, Floats, Floats]:
+def _lay_out(
+    quotes: _Quotes, expiries: Floats, forwards: Forwards, known: bool
+) -> tuple[Frame, Floats, Floats]:
     """The frame, and each expiry's middle and deviation. Noise that is not `known` is filled in."""
     knots, middles, widths = [], np.empty(expiries.size), np.empty(expiries.size)
     for j in range(expiries.size):
@@ -113,7 +115,9 @@ def _roughness(frame: Frame, middles: Floats, widths: Floats) -> Rows:
     starts, gaps = np.concatenate([each[:-1] for each in knots]), np.concatenate([*map(np.diff, knots)])
     x = (starts[:, None] + gaps[:, None] * nodes).ravel()
     basis, scale = frame.splines.basis(owner, x, 4), np.hypot(widths[owner], 0.5 * (x - middles[owner]))
-    return Rows.of(basis.columns, basis.weights[3] * np.sqrt(_ROUGHNESS * np.outer(gaps, weights).ravel() * scale**5))
+    return Rows.of(
+        basis.columns, basis.weights[3] * np.sqrt(_ROUGHNESS * np.outer(gaps, weights).ravel() * scale**5)
+    )
 
 
 def _drift(conditions: "_Conditions", middles: Floats, widths: Floats) -> Rows:
@@ -134,7 +138,9 @@ class _Conditions:
         expiries = self.frame.expiries
         self.basis, self.gaps = self.frame.basis(self.k), np.diff(np.log(expiries))[:, None]
         halfway = np.sqrt(expiries[1:] * expiries[:-1])[self.gaps[:, 0] > _WIDE]
-        times = np.concatenate([expiries[0] * np.array([1e-9, 0.5]), expiries, halfway, expiries[-1:] * [1.5, 4]])
+        times = np.concatenate(
+            [expiries[0] * np.array([1e-9, 0.5]), expiries, halfway, expiries[-1:] * [1.5, 4]]
+        )
         self.interval, self.share = self.frame.place(np.minimum(times, self.frame.times[-1]))
 
     def changes(self, order: int, points: Ints, factor: Floats) -> Rows:
@@ -148,15 +154,22 @@ class _Conditions:
     def margins(self, coefficients: Floats) -> tuple[Floats, Callable[[Ints], Rows]]:
         """Those of the growth, and then those of g."""
         logs, share = self.basis.times(coefficients), self.share[:, None]
-        w, growth = self.frame.at_all_times(logs), np.diff(logs[0].reshape(-1, self.k.size), axis=0) / self.gaps
+        w, growth = (
+            self.frame.at_all_times(logs),
+            np.diff(logs[0].reshape(-1, self.k.size), axis=0) / self.gaps,
+        )
         mixed = (1.0 - share) * w[:, self.interval] + share * w[:, self.interval + 1]
 
         def jacobian(chosen: Ints) -> Rows:
             calendar = chosen < growth.size
-            columns, values = (np.empty((2 * DEGREE + 2, chosen.size), kind) for kind in (np.int64, np.float64))
+            columns, values = (
+                np.empty((2 * DEGREE + 2, chosen.size), kind) for kind in (np.int64, np.float64)
+            )
             per_gap = 1.0 / (LEAST_GROWTH * self.gaps[chosen[calendar] // self.k.size, 0])
             columns[:, calendar], values[:, calendar] = self.changes(0, chosen[calendar], per_gap)
-            columns[:, ~calendar], values[:, ~calendar] = self._bends(chosen[~calendar] - growth.size, logs, mixed)
+            columns[:, ~calendar], values[:, ~calendar] = self._bends(
+                chosen[~calendar] - growth.size, logs, mixed
+            )
             return Rows(columns, values)
 
         return np.append(growth / LEAST_GROWTH, butterfly(self.k, *mixed) / LEAST_BUTTERFLY) - 1.0, jacobian
@@ -164,12 +177,17 @@ class _Conditions:
     def _bends(self, points: Ints, logs: Floats, mixed: Floats) -> Rows:
         """The derivatives of g's margins, through the expiries on either side of each point."""
         (which, node), (columns, weights) = np.divmod(points, self.k.size), self.basis
-        by_w, by_slope, by_bend = butterfly_gradient(self.k[node], mixed[0, which, node], mixed[1, which, node])
+        by_w, by_slope, by_bend = butterfly_gradient(
+            self.k[node], mixed[0, which, node], mixed[1, which, node]
+        )
         interval, share, sides = self.interval[which], self.share[which], []
         for expiry, part in ((interval - 1, (1.0 - share) * (interval > 0)), (interval, share)):
             at = expiry.clip(0, self.frame.expiries.size - 1) * self.k.size + node
             level, slope, curve = logs[:, at]
-            by_logs = [by_w + by_slope * slope + by_bend * (curve + slope**2), by_slope + 2.0 * by_bend * slope]
+            by_logs = [
+                by_w + by_slope * slope + by_bend * (curve + slope**2),
+                by_slope + 2.0 * by_bend * slope,
+            ]
             chain = np.stack([*by_logs, np.full(at.size, by_bend)]) * (part * np.exp(level) / LEAST_BUTTERFLY)
             sides.append((columns[:, at], np.einsum("dp,djp->jp", chain, weights[:, :, at])))
         return Rows(*map(np.vstack, zip(*sides, strict=True)))

@@ -43,7 +43,9 @@ class Forwards:
         dates = np.subtract(self.dividends.times, self.elapsed)
         ahead = dates > _ROUNDING
         dates, kept = dates[ahead], np.cumprod(1.0 - np.array(self.dividends.proportional)[ahead])
-        paid = np.cumsum([0.0, *np.array(self.dividends.cash)[ahead] / (kept * self.without_dividends(dates))])
+        paid = np.cumsum(
+            [0.0, *np.array(self.dividends.cash)[ahead] / (kept * self.without_dividends(dates))]
+        )
         passed = np.searchsorted(dates, t + _ROUNDING, "right")
         claimed = paid[np.maximum(passed, np.searchsorted(dates, self.horizon + _ROUNDING, "right"))]
         kept = np.append(1.0, kept)[passed]

@@ -41,7 +41,11 @@ class FxQuotes:
             raise InputError(f"the FX quotes lack {' and '.join(missing)}. They need {', '.join(names)}")
         ranges = {"times": TIMES, "atm": Number("atm", "", low=VOLS.low, high=VOLS.high, unit="fraction")}
         lists = [
-            tuple(np.ravel(ranges.get(name, Number(name, "", None, -1, 1, unit="fraction")).accept(given[name])))
+            tuple(
+                np.ravel(
+                    ranges.get(name, Number(name, "", None, -1, 1, unit="fraction")).accept(given[name])
+                ).tolist()
+            )
             for name in names
         ]
         if len({*map(len, lists)}) > 1 or not lists[0]:
@@ -51,15 +55,27 @@ class FxQuotes:
             raise InputError("the FX quotes have an expiry twice. Give one pair's quotes of one day")
         return cls(lists[0], lists[1], tuple(lists[2::2]), tuple(lists[3::2]))
 
+    @property
+    def lists(self) -> dict[str, tuple[float, ...]]:
+        """As `of` takes them."""
+        wings = (each for pair in zip(self.reversals, self.butterflies, strict=True) for each in pair)
+        return dict(zip(NEEDED + OPTIONAL, (self.times, self.atm, *wings), strict=False))
+
     def surface(self, forwards: Forwards, *conventions: str | None) -> VolSurface:
         """The conventions come in the order of `FX_CONVENTIONS`."""
         fields = [field for name in FX_CONVENTIONS if isinstance(field := FIELDS[name], Choice)]
         if missing := [field for field, word in zip(fields, conventions, strict=True) if word is None]:
             wanted = "; ".join(f"{field.name}: {' or '.join(field.options)}" for field in missing)
             raise InputError(f"sigma holds FX quotes, whose conventions have no defaults. Give {wanted}")
-        delta, centre, butterfly = (field.accept(word) for field, word in zip(fields, conventions, strict=True))
-        smile = _Smile(self, forwards, delta.startswith("spot"), delta.endswith("adjusted"), centre == "forward")
-        return smile.surface(np.array(self.butterflies)) if butterfly == "smile" else smile.through_strangles()
+        delta, centre, butterfly = (
+            field.accept(word) for field, word in zip(fields, conventions, strict=True)
+        )
+        smile = _Smile(
+            self, forwards, delta.startswith("spot"), delta.endswith("adjusted"), centre == "forward"
+        )
+        return (
+            smile.surface(np.array(self.butterflies)) if butterfly == "smile" else smile.through_strangles()
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +92,9 @@ class _Smile:
 
     def _refuse(self, where: Any, reason: str) -> None:
         for _, delta, expiry in np.argwhere(where)[:1]:
-            raise InputError(f"the {_DELTAS[delta]}-delta FX quotes at {self.times[expiry]:.4g} years {reason}")
+            raise InputError(
+                f"the {_DELTAS[delta]}-delta FX quotes at {self.times[expiry]:.4g} years {reason}"
+            )
 
     def strikes(self, vols: Floats) -> Floats:
         """Those of the calls and the puts that have the quoted deltas at these volatilities."""
@@ -100,7 +118,9 @@ class _Smile:
 
         # A call's adjusted delta rises with d to a peak, and the market means the strike on that side of it.
         far = np.full(s.shape, _FAR)
-        peak = _bisect(lambda d: _SIDES * s - np.exp(-0.5 * d * d - log_ndtr(d)) / np.sqrt(2 * np.pi), -far, far)
+        peak = _bisect(
+            lambda d: _SIDES * s - np.exp(-0.5 * d * d - log_ndtr(d)) / np.sqrt(2 * np.pi), -far, far
+        )
         self._refuse(excess(peak) < 0, no_strike)
         return forward * np.exp(-s * (_SIDES * _bisect(excess, -far - s, peak) + 0.5 * s))
 

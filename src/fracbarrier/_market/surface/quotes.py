@@ -23,7 +23,9 @@ LEAST_TIME = 1e-6  # years, which is half a minute
 TIMES = Number("times", "", low=LEAST_TIME, high=MOST_YEARS, unit="years")
 STRIKES = Number("strikes", "", low=0.0, high=1e100, strict=True, unit="price")
 VOLS = Number("vols", "", low=1e-4, high=10.0, unit="fraction")
-NO_FIT = "no surface without arbitrage lies near sigma's quotes. Check their units, the spot and the dividends"
+NO_FIT = (
+    "no surface without arbitrage lies near sigma's quotes. Check their units, the spot and the dividends"
+)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -60,7 +62,9 @@ class VolSurface:
                 f"a surface has {strikes_at.size:,} expiries, but may have {MOST_EXPIRIES}. Give the quotes of "
                 "one expiry exactly the same time, or leave some expiries out"
             )
-        self.__dict__.update(zip(("times", "strikes", "vols"), (tuple(c.tolist()) for c in given), strict=True))
+        self.__dict__.update(
+            zip(("times", "strikes", "vols"), (tuple(c.tolist()) for c in given), strict=True)
+        )
 
     @staticmethod
     def from_fx_quotes(
@@ -121,7 +125,9 @@ class VolSurface:
 def _forwards(market: Market, horizon: float) -> Forwards:
     given: Any = isinstance(market, Market) and (market.spot, market.rate, market.dividend_yield)
     if not given or any(each is None or isinstance(each, np.ndarray) for each in given):
-        raise InputError(f"market is {market!r:.60}, but must be a Market with one spot, one rate and one yield")
+        raise InputError(
+            f"market is {market!r:.60}, but must be a Market with one spot, one rate and one yield"
+        )
     return Forwards(given[0], given[1], given[2], market.dividends, horizon)
 
 

@@ -1,0 +1,136 @@
+"""A tile of log-prices, walked step by step on one of the nested grids.
+
+Given the volatility, the asset's own noise is a Brownian motion on the clock of its variance C. The normal z that
+moves its end is left out, for `payoffs` to integrate over: node n stands at its level plus z C(n) / √C(end)
+(Lipton and Sepp, "Toward an efficient hybrid method for pricing barrier options on assets with stochastic
+volatility"). That holds from the last cash dividend on, and under local volatility for the last step alone.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracbarrier._engines.monte_carlo.paths import clear
+from fracbarrier._engines.monte_carlo.stepped.noise import ASSET, VOLATILITY
+from fracbarrier._engines.monte_carlo.stepped.variance import (
+    NORMAL,
+    OWN,
+    SHARED,
+    STATE,
+    STEP_ROWS,
+    TOTAL,
+    heston_step,
+)
+from fracbarrier._market.surface.fitted import Table
+from fracbarrier._models.local_variance import SCRATCH_ROWS, local_variances
+from fracbarrier._numerics.compiler import lean
+from fracbarrier._numerics.elementary import exp, larger, log
+from fracbarrier._numerics.random import LANES
+from fracbarrier._numerics.records import record
+from fracbarrier._numerics.types import Floats
+
+NODE = record("time carry kept paid scale floor early", flags="fixing watched")
+"""`carry` is the log of the forward without dividends, over the start, with the drift that offsets the jumps.
+
+A dividend takes X / start to `kept` X / start - `paid`. `scale` and `floor` give the pure price just after it,
+as in `Dupire.pure_price`. A continuous barrier is `watched` over the step that ends here. Cash paid at a touch in
+that step is worth `early` more than at expiry.
+"""
+_NOTHING = 1e-300
+
+
+class Dynamics(NamedTuple):
+    """Local volatility if the `surface` has any times, and else the variance of `heston[0]`."""
+
+    surface: Table
+    heston: Any
+
+
+class Path(NamedTuple):
+    """By (step, lane), with row 0 for today: ln(X / start) `before` and `after` each node's jumps and dividend.
+
+    Both move by `slope` z. `variance` is that of the step to the node. `martingale` is the mean over z of the
+    price without its dividends, over its forward.
+    """
+
+    before: Floats
+    after: Floats
+    slope: Floats
+    variance: Floats
+    martingale: Floats
+    step: Floats
+    rows: Floats  # scratch
+
+
+def blank_path(nodes: int) -> Path:
+    before, after, slope, variance = np.zeros((4, nodes, LANES))
+    rows = np.zeros((8, LANES))
+    return Path(before, after, slope, variance, np.zeros(LANES), np.zeros((STEP_ROWS, LANES)), rows)
+
+
+@lean
+def _local_step(surface: Table, start: Any, end: Any, level: Floats, path: Path) -> None:
+    """Euler's step, with the volatility of the step's first price and its middle time."""
+    step, prices = path.step, path.rows[SCRATCH_ROWS]
+    for lane in range(LANES):
+        prices[lane] = start.scale * exp(level[lane] - start.carry)
+    local_variances(surface, 0.5 * (start.time + end.time), start.floor, prices, path.rows, step[STATE])
+    for lane in range(LANES):
+        step[TOTAL, lane] = step[OWN, lane] = step[STATE, lane] * (end.time - start.time)
+        step[SHARED, lane] = 0.0
+
+
+@lean
+def walk(nodes: Any, stride: int, dynamics: Dynamics, motions: Floats, jumps: Floats, path: Path) -> None:
+    local, steps, step = dynamics.surface.times.size > 0, (nodes.size - 1) // stride, path.step
+    logs, noise, free = path.martingale, path.rows[-1], steps - 1 if local else 0
+    for n in range(1, steps + 1):
+        free = max(free, n) if nodes[n * stride].paid > 0.0 else free
+    clear(logs, 0.0)
+    clear(noise, 0.0)
+    clear(step[STATE], 0.0 if local else dynamics.heston[0].v0)
+    for n in range(1, steps + 1):
+        first, last = (n - 1) * stride, n * stride
+        start, end = nodes[first], nodes[last]
+        per_root, carry = 1.0 / math.sqrt(end.time - start.time), end.carry - start.carry
+        if local:
+            _local_step(dynamics.surface, start, end, path.after[n - 1], path)
+        else:
+            for lane in range(LANES):
+                step[NORMAL, lane] = per_root * (
+                    motions[VOLATILITY, last, lane] - motions[VOLATILITY, first, lane]
+                )
+            heston_step(dynamics.heston[0], end.time - start.time, step)
+        counted, kept = 1.0 * (n > free), math.log(end.kept)
+        for lane in range(LANES):
+            own = (
+                math.sqrt(step[OWN, lane])
+                * per_root
+                * (motions[ASSET, last, lane] - motions[ASSET, first, lane])
+            )
+            move = step[SHARED, lane] + own - 0.5 * step[OWN, lane]
+            logs[lane], noise[lane] = logs[lane] + move, noise[lane] + counted * own
+            path.before[n, lane] = path.after[n - 1, lane] + carry + move
+        for lane in range(LANES):
+            path.after[n, lane] = path.before[n, lane] + (jumps[last, lane] - jumps[first, lane]) + kept
+        for lane in range(LANES):
+            path.variance[n, lane] = step[TOTAL, lane]
+            path.slope[n, lane] = path.slope[n - 1, lane] + counted * step[OWN, lane]
+        for lane in range(LANES if end.paid > 0.0 else 0):
+            path.after[n, lane] = log(larger(exp(path.after[n, lane]) - end.paid, _NOTHING))
+    per_root_of = path.rows[0]
+    for lane in range(LANES):
+        clock = path.slope[steps, lane]
+        logs[lane] = exp(logs[lane] - noise[lane] + 0.5 * clock + jumps[nodes.size - 1, lane])
+        per_root_of[lane] = 1.0 / math.sqrt(clock + _NOTHING)
+        noise[lane] *= per_root_of[lane]
+    for n in range(free + 1, steps + 1):
+        for lane in range(LANES):
+            path.slope[n, lane] *= per_root_of[lane]
+        for lane in range(LANES):
+            drawn = path.slope[n, lane] * noise[lane]
+            path.before[n, lane], path.after[n, lane] = (
+                path.before[n, lane] - drawn,
+                path.after[n, lane] - drawn,
+            )
