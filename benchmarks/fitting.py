@@ -4,8 +4,7 @@ import numpy as np
 from common import race, show
 
 import fracbarrier as fb
-from fracbarrier._fitting.calibration import calibrate
-from fracbarrier._fitting.clocks import Clock
+from fracbarrier._fitting.calibration import Wanted, calibrate
 from fracbarrier._fitting.parity import Carry
 from fracbarrier._fitting.quotes import Quotes
 
@@ -51,7 +50,7 @@ def recovery():
             model = kind(**noises, jumps=fb.Jumps(**jumps) if jumps else None)
             prices = fb.price(options, model, fb.Market(100, 0.04, 0.01)).value
             quotes = Quotes(years, strike, call, np.zeros(years.size, int), none, none, prices, none)
-            found = calibrate(quotes, Carry(spot=100.0), Clock(name), bool(jumps)).parameters
+            found = calibrate(quotes, Carry(spot=100.0), Wanted(name, bool(jumps))).parameters
             miss = np.abs(np.subtract(list(found.values()), [*noises.values(), *jumps.values()])).max()
             show(f"exact chain, {name}{' with jumps' * bool(jumps)}: largest miss", miss, "at most 1e-4")
 

@@ -5,8 +5,7 @@ import pytest
 from synthetic import JUMPS, RATE, SPOT, TRUTHS, YIELD, grid, prices, variance
 
 import fracbarrier as fb
-from fracbarrier._fitting.calibration import calibrate
-from fracbarrier._fitting.clocks import Clock
+from fracbarrier._fitting.calibration import Wanted, calibrate
 from fracbarrier._fitting.parity import Carry
 from fracbarrier._fitting.quotes import Quotes
 from fracbarrier._market.implied_volatility import implied_deviation, log_price
@@ -18,7 +17,7 @@ KNOWN = Carry(SPOT, RATE, YIELD)
 def fit(model, options, carry=KNOWN, jumps=False, age=0.0, **figures):
     columns = [figures.get(name, np.full(options[0].size, np.nan)) for name in ("bid", "ask", "price", "vol")]
     return calibrate(
-        Quotes(*options, np.zeros(options[0].size, int), *columns), carry, Clock(model, age), jumps
+        Quotes(*options, np.zeros(options[0].size, int), *columns), carry, Wanted(model, jumps, age)
     )
 
 

@@ -27,7 +27,7 @@ from fracbarrier._files.tables import identify, table_in
 from fracbarrier._market.market import Market
 
 _RENAME = ', or say which is which, as in --rename "Our Name=type"'
-MarketLike = str | os.PathLike[str] | Market | None
+MarketLike = str | os.PathLike[str] | Market | MarketFile | None
 
 
 def open_book(book: Any, market: MarketLike = None, reading: Reading | None = None) -> Opened:
@@ -67,6 +67,8 @@ def _is_term(text: str) -> bool:
 
 
 def _market(market: MarketLike, reading: Reading) -> MarketFile:
+    if isinstance(market, MarketFile):
+        return market
     if market is None or isinstance(market, str | os.PathLike):
         return read_market(market, reading.settings, reading.spelling)
     if not isinstance(market, Market) or any(

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from fracbarrier._books.book import Book
+    from fracbarrier._books.loading import MarketLike
 
 
 MOST_ROWS = 200  # that a terminal is shown
@@ -102,7 +103,7 @@ def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | N
         check_target(target, inputs)
 
 
-def read_book(path: Path, market: Path | None, reading: Reading) -> "Book":
+def read_book(path: Path, market: "MarketLike", reading: Reading) -> "Book":
     """A whole book, after saying what was assumed about it."""
     from fracbarrier._books.loading import load_book
 

@@ -6,47 +6,51 @@ from pathlib import Path
 from typing import Any
 
 import click
+import polars as pl
 
-from fracbarrier._books.dating import Today
-from fracbarrier._books.layout import DATING
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import check_outputs, reading_options
 from fracbarrier._cli.terminal import print_table, progress_bar, say
 from fracbarrier._fields.catalogue import CALL, FIELDS, PUT
-from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._files.atomic import check_target
-from fracbarrier._fitting.american import Listed, calibrate_listed
-from fracbarrier._fitting.calibration import Calibration, calibrate
+from fracbarrier._fitting.calibration import Wanted
+from fracbarrier._fitting.chain_fit import ChainFit, doubts_about
 from fracbarrier._fitting.chains import read_chain
-from fracbarrier._fitting.clocks import Clock
 from fracbarrier._fitting.markets import market_under, write_market
-from fracbarrier._fitting.parity import Carry
 from fracbarrier._fitting.solver import STAGES
-from fracbarrier._models.noises import NOISES
+from fracbarrier._market.surface.quotes import VolSurface
+from fracbarrier._models.rules import DYNAMICS
+
+_LISTED = 10  # of a surface's misses, on a terminal
+_ROUNDING = 1e-3  # points; a smaller miss of a quote without a spread is none
 
 
-def _summary(fit: Calibration) -> str:
-    return (
-        f"error: {fit.error:.3g} volatility points on {fit.quotes:,} quotes, where Black-Scholes has "
-        f"{fit.black_scholes_error:.3g} (sigma {fit.black_scholes_sigma:.4g})"
-    )
+def _misses(result: ChainFit) -> pl.DataFrame:
+    """The quotes that the fit does not meet, worst first."""
+    size = pl.col("miss").abs()
+    return result.quotes().filter(size > _ROUNDING * pl.col("bid_vol").is_null()).sort(size, descending=True)
 
 
-def _json(fit: Calibration, notes: list[str]) -> str:
-    whole: dict[str, Any] = dataclasses.asdict(fit)
+def _json(result: ChainFit, notes: list[str]) -> str:
+    whole: dict[str, Any] = dataclasses.asdict(result.found)
     head = {"model": whole.pop("model"), **whole.pop("parameters")}
-    carry, _ = whole.pop("carry"), whole.pop("notes")
+    carry, *_ = map(whole.pop, ("carry", "notes", "surface", "fitted"))
+    if isinstance(result.found.parameters.get("sigma"), VolSurface):
+        whole["misses"] = _misses(result).to_dicts()
     return json.dumps({**head, **whole, **carry, "message": "; ".join(notes)})
 
 
-def _print(fit: Calibration) -> None:
+def _print(result: ChainFit) -> None:
+    fit = result.found
     rows = [
         (name, float(f"{value:.6g}"), fit.standard_errors[name], "no" if name in fit.unidentified else "yes")
         for name, value in fit.parameters.items()
+        if isinstance(value, float)
     ]
-    print_table(("parameter", "estimate", "standard error", "identified"), rows, fit.model)
+    if rows:
+        print_table(("parameter", "estimate", "standard error", "identified"), rows, fit.model)
     header = ["expiry", "quotes", "forward", "from", "quoted vol", "model vol", "error"]
     by_expiry = [
         [round(cell, 4) if isinstance(cell, float) else cell for cell in dataclasses.astuple(expiry)]
@@ -54,7 +58,19 @@ def _print(fit: Calibration) -> None:
     ]
     header += ["Black-Scholes error", "exercise premium"][: 1 + (fit.exercise == "american")]
     print_table(header, [row[: len(header)] for row in by_expiry])
-    print(_summary(fit))
+    if isinstance(fit.parameters.get("sigma"), VolSurface):
+        if (misses := _misses(result)).height:
+            worst = misses.head(_LISTED).drop(
+                "quoted_vol" if misses["bid_vol"].count() else ["bid_vol", "ask_vol"]
+            )
+            print_table(
+                worst.columns, worst.select(pl.all().round(4)).rows(), "The largest misses, in points"
+            )
+        listed = f". --json lists the other {misses.height:,}" * (misses.height > _LISTED)
+        print(
+            f"the surface meets {fit.quotes - misses.height:,} of {fit.quotes:,} quotes, within any spread{listed}"
+        )
+    print(result.summary)
     if fit.exercise == "american":
         print(
             f"early exercise adds {fit.exercise_premium:.3g} to a quote on average, and "
@@ -64,8 +80,13 @@ def _print(fit: Calibration) -> None:
 
 @click.command()
 @click.argument("chain", type=options.FILE)
-@click.option("--model", required=True, metavar="WORD", help=f"The model to fit: {', '.join(NOISES)}.")
-@click.option("--jumps", is_flag=True, help="Fit jumps too. Without them a model has no smile.")
+@click.option("--model", required=True, metavar="WORD", help=f"The model to fit: {', '.join(DYNAMICS)}.")
+@click.option(
+    "--jumps",
+    is_flag=True,
+    help="Fit jumps too. They give the papers' models a smile, and turn heston into Bates's.",
+)
+@click.option("--term-structure", is_flag=True, help="Under black-scholes, fit a curve of sigma by expiry.")
 @click.option(
     "--exercise",
     type=click.Choice(["european", "american"], case_sensitive=False),
@@ -73,7 +94,9 @@ def _print(fit: Calibration) -> None:
     help="How the quoted options are exercised.  [default: european]",
 )
 @click.option(
-    "--plot", type=options.FILE, help="Draw the fit's exercise boundaries to a .png, .svg or .pdf file."
+    "--plot",
+    type=options.FILE,
+    help="Draw each expiry's bids, asks and fit to a .png, .svg or .pdf file, and any exercise boundaries.",
 )
 @click.option("--expiry", metavar="X", help="The expiry of a chain that has one and does not say it.")
 @options.market_out_option
@@ -88,6 +111,7 @@ def command(
     chain: Path,
     model: str,
     jumps: bool,
+    term_structure: bool,
     exercise: str,
     plot: Path | None,
     expiry: str | None,
@@ -104,51 +128,39 @@ def command(
     ask, or implied_vol. Forwards, and a rate or spot that is not given, come from put-call parity where they
     can.
     """
-    model = FIELDS["model"].accept(model)
+    wanted, american = (
+        Wanted(FIELDS["model"].accept(model), jumps, 0.0, term_structure),
+        exercise == "american",
+    )
     known = market_under(market, options.cells_of(flags), reading.spelling)
     inputs = [chain, *known.files]
     if out:
         check_target(out, inputs)
     check_outputs(None, plot, inputs)
-    if plot and exercise == "european":
-        raise InputError(
-            "--plot draws the exercise boundaries, but the fit is European. Give --exercise american"
-        )
     read = read_chain(chain, reading, known, underlying, expiry)
-    if read.looks_american and exercise == "european":
-        read.notes.append(
-            "the options are fitted as European. If they can be exercised early, give --exercise american"
-        )
-    for note in read.notes:
+    for note in (notes := doubts_about(read, american)):
         say(note)
-    carry = Carry(*(read.market.get(name) for name in ("spot", "rate", "dividend_yield")))
-    clock = Clock(model, read.market.get("age", 0.0))
-    today, dividends = Today(*map(read.market.get, DATING)), read.market.get("dividends")
-    if dividends and dividends.all_paid(today.day) and not any("no dividend after" in n for n in read.notes):
-        say("all the dividends are in the past, so none is priced")
-    listed = Listed(exercise == "american", dividends and today.dividends(dividends))
-    try:
-        with progress_bar("fitting", STAGES) as progress:
-            if listed.american or (listed.dividends and listed.dividends.times):
-                fit = calibrate_listed(read.quotes, carry, listed, clock, jumps, read.skipped, progress)
-            else:
-                fit = calibrate(read.quotes, carry, clock, jumps, read.skipped, progress)
-    except InputError as problem:
-        raise InputError(f"{read.name}: {problem}") from None
+    wanted = dataclasses.replace(wanted, age=read.market.get("age", 0.0))
+    with progress_bar("fitting", STAGES) as progress:
+        result = ChainFit.of(read, wanted, american, progress)
+    fit = result.found
     for note in fit.notes:
         say(note)
     if out:
-        fields = {**read.market, **vars(fit.carry), "model": model, **fit.parameters}
         doubts = f"\nThe data do not identify {', '.join(fit.unidentified)}." if fit.unidentified else ""
-        write_market(
-            out, known, read.underlying, fields, f"Fitted to {read.name}; {_summary(fit)}.{doubts}", inputs
-        )
+        comment = f"Fitted to {read.name}; {result.summary}.{doubts}"
+        write_market(out, known, read.underlying, result.fields, comment, inputs)
     if plot:
-        from fracbarrier._report.exercise import plot_exercise
+        from fracbarrier._report.plots import save
+        from fracbarrier._report.smiles import smiles_figure
 
-        terms = listed.fields(fit, clock.age) | {"strike": fit.carry.spot, "expiry": fit.expiries[-1].expiry}
-        plot_exercise([Trades(1, terms | {"right": right}) for right in (CALL, PUT)], plot, inputs)
+        terms = result.listed.fields(fit, wanted.age) | {
+            "strike": fit.carry.spot,
+            "expiry": fit.expiries[-1].expiry,
+        }
+        exercised = [Trades(1, terms | {"right": right}) for right in (CALL, PUT) if american]
+        save(smiles_figure(result.quotes(), f"{fit.model}; {result.summary}", exercised), plot, inputs)
     if as_json:
-        print(_json(fit, read.notes + fit.notes))
+        print(_json(result, notes + fit.notes))
     else:
-        _print(fit)
+        _print(result)

@@ -9,6 +9,7 @@ from fracbarrier._cli import options
 from fracbarrier._cli.subject import Subject, on_trades
 from fracbarrier._fields.catalogue import FIELDS
 from fracbarrier._fields.errors import Diagnostic, InputError
+from fracbarrier._fields.kinds import squeeze
 from fracbarrier._fields.trades import failed_rows
 from fracbarrier._numerics.types import Floats
 from fracbarrier._risk.implied import UNKNOWNS, Roots, implied, unknown_of
@@ -84,7 +85,7 @@ def command(subject: Subject, price: float | None, field: str | None, between: t
     fracbarrier implied --price 1.1 --type up-and-out --right call --strike 100 --barrier 120 \\
         --expiry 1 --spot 100 --rate 0
     """
-    field = field and field.lower().replace("-", "_")
+    field = field and {squeeze(name): name for name in UNKNOWNS}.get(squeeze(field), field)
     if field is not None and field not in UNKNOWNS:
         raise InputError(f"--for is {field!r:.60}, but must be one of {', '.join(UNKNOWNS)}")
     book, ends = subject.book, _range(field, between)

@@ -22,6 +22,7 @@ COMMANDS = {
     "report": "Write one HTML page on a book.",
     "hurst": "Estimate H from a price history.",
     "calibrate": "Fit a model to an option chain.",
+    "surface": "Show a surface's quotes beside its fit.",
     "simulate": "Simulate a model's price paths.",
     "hedge": "Simulate a delta hedge with its costs.",
     "papers": "Work an example of each of the five papers.",

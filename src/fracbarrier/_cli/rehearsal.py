@@ -32,6 +32,8 @@ def _trades() -> Iterator[tuple[tuple[Any, Any, fb.Market], dict[str, Any]]]:
     yield (replace(put, exercise="american"), model, market), {}
     yield (dated, replace(model, dynamics="pathwise"), market), writer
     yield (dated, model, paying), {}
+    for contract in (put, barrier):
+        yield (contract, fb.Heston(0.04, 2.0, 0.04, 0.3, -0.5), market), {}
 
 
 def _price_all(engine: str) -> None:
@@ -48,6 +50,7 @@ def _other_work() -> None:
     fb.simulate(fb.BlackScholes(0.2), fb.Market(100, 0.05), steps=4, horizon=1, paths=2, seed=0)
     one = np.ones(1)
     Surface(one, 0.1 * one, 0.2 * one, one).vols(0.04 * one, np.array([1.0, -0.1, 0.01]))
+    fb.VolSurface([1, 1, 1], [90, 100, 110], [0.2, 0.5, 0.2]).implied_vol(100, 1, fb.Market(100, 0.05))
     fb.Vanilla(np.full(_MANY, "call"), np.ones(_MANY), 1)
     for word in ("put", *TYPES):  # words are matched by a kernel for their length
         with suppress(fb.InputError):

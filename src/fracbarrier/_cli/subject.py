@@ -13,7 +13,7 @@ import click
 import polars as pl
 
 from fracbarrier._books.book import Book
-from fracbarrier._books.loading import single_book
+from fracbarrier._books.loading import MarketLike, single_book
 from fracbarrier._books.reading import Reading
 from fracbarrier._books.results import own_names
 from fracbarrier._cli import options
@@ -94,7 +94,7 @@ def _worth_reading(frame: pl.DataFrame) -> list[str]:
     return [c.name for c in frame if c.null_count() < frame.height and c.name not in quiet] or frame.columns
 
 
-def _book_of_flags(cells: dict[str, str], market: Path | None, reading: Reading) -> Book:
+def _book_of_flags(cells: dict[str, str], market: MarketLike, reading: Reading) -> Book:
     if not cells:
         raise InputError(
             "there is nothing to price. Give a book, or a trade's flags such as --type and --strike"
@@ -105,7 +105,11 @@ def _book_of_flags(cells: dict[str, str], market: Path | None, reading: Reading)
     return book
 
 
-def on_trades(keep: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+Preparation = Callable[[dict[str, Any], dict[str, str], Path | None, Reading], MarketLike]
+"""From a command's own options, the flags and the market file, the market to read the trades in."""
+
+
+def on_trades(keep: tuple[str, ...] = (), prepare: Preparation | None = None) -> Callable[[Command], Command]:
     """Give a command a BOOK argument and every field's flag. It gets them all as one `subject`.
 
     `keep` names the other columns of a book that the command reads.
@@ -119,15 +123,16 @@ def on_trades(keep: tuple[str, ...] = ()) -> Callable[[Command], Command]:
             mine = {name: flags.pop(name) for name in own}
             how = {name: flags.pop(name) for name in ("out", "as_json", "seed", "threads")}
             cells = options.cells_of(flags)
+            data = prepare(mine, cells, market, reading) if prepare else market
             if book is None:
-                loaded = _book_of_flags(cells, market, reading)
+                loaded = _book_of_flags(cells, data, reading)
             elif terms := [name for name in cells if name not in _SETTINGS]:
                 flag = "--" + terms[0].replace("_", "-").replace(".", "-")
                 raise InputError(
                     f"{flag} describes one trade, but a book is given too. Put {terms[0]} in the book"
                 )
             else:
-                loaded = read_book(book, market, replace(reading, settings=cells, keep=keep))
+                loaded = read_book(book, data, replace(reading, settings=cells, keep=keep))
             inputs = [*loaded.inputs, *([market] if market else [])]
             if how["out"]:
                 check_target(how["out"], inputs)

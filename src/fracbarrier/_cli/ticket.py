@@ -9,7 +9,7 @@ from fracbarrier._cli.options import plain_number
 from fracbarrier._cli.terminal import say
 from fracbarrier._contracts.rules import beyond_barrier
 from fracbarrier._fields.booking import BOOKING
-from fracbarrier._fields.catalogue import DOUBLE_TOUCHES, FIELDS
+from fracbarrier._fields.catalogue import DOUBLE_TOUCHES, FIELDS, FX_CONVENTIONS
 from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
 from fracbarrier._fields.kinds import Choice, Flag, Monitoring, Number, Payments, Times, squeeze
 from fracbarrier._fields.trades import Trades
@@ -51,7 +51,7 @@ def _plain_ticket(cells: dict[str, str]) -> Ticket | None:
     values: dict[str, Any] = {}
     for name, text in cells.items():
         known = FIELDS.get(name) or (BOOKING[name] if name == "quantity" else None)
-        if isinstance(known, Payments):
+        if isinstance(known, Payments) or name in FX_CONVENTIONS:
             return None
         if isinstance(known, Choice):
             values[name] = known.accept(text)

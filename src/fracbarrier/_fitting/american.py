@@ -5,7 +5,8 @@ has beyond such an option: the premium of early exercise, and the effect of the 
 That depends on the fit, so the two are found in turns until they agree. This is de-Americanisation (Burkovska
 and others, "Calibration to American options: numerical investigation of the de-Americanization method"), with
 the fitted model in place of a tree for each quote, so that a chain which the model made gives its parameters
-back.
+back. A model with a smile would take too long for that, so there each quote's excess is that of Black-Scholes at
+the model's implied volatility.
 """
 
 from collections import Counter
@@ -18,13 +19,13 @@ import numpy as np
 from fracbarrier._fields.catalogue import AMERICAN, CALL, EUROPEAN, PUT, Type
 from fracbarrier._fields.errors import InputError, raise_first
 from fracbarrier._fields.trades import Trades
-from fracbarrier._fitting.calibration import Calibration, calibrate
-from fracbarrier._fitting.clocks import Clock
+from fracbarrier._fitting.calibration import Calibration, Wanted, calibrate, market_of
 from fracbarrier._fitting.parity import Carry, exponent, forwards_of
 from fracbarrier._fitting.quotes import Quotes, live
 from fracbarrier._fitting.solver import STAGES
 from fracbarrier._market.dividends import Dividends
 from fracbarrier._market.implied_volatility import implied_deviation
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.evaluate import Run, revalue
 
@@ -98,8 +99,7 @@ def calibrate_listed(
     quotes: Quotes,
     given: Carry,
     listed: Listed,
-    clock: Clock,
-    jumps: bool,
+    wanted: Wanted,
     skipped: Counter[str],
     progress: Callable[[float], None],
 ) -> Calibration:
@@ -121,15 +121,20 @@ def calibrate_listed(
     )
     vols = quotes.vol
     for turn in range(_MOST_TURNS):
-        fit = calibrate(replace(_as_european(quotes, excess, left), vol=vols), given, clock, jumps, dropped)
+        fit = calibrate(replace(_as_european(quotes, excess, left), vol=vols), given, wanted, dropped)
         fields, before, left = (
-            listed.fields(fit, clock.age),
+            listed.fields(fit, wanted.age),
             (excess, left),
             listed.share_left(fit.carry, quotes.years),
         )
+        if wanted.has_smile:
+            fields = {name: value for name, value in fields.items() if name not in fit.parameters}
+            fields |= {"model": "black-scholes", "sigma": _own_vols(fit, quotes.years, quotes.strike / left)}
         plain = {"exercise": None, "dividends": None, "spot": fields["spot"] * left}
         lognormal = _values(quotes, fields, **plain)
         exact = _values(quotes, fields, exercise=np.where(priced, fields["exercise"], EUROPEAN))
+        if wanted.model == "local-volatility":  # a surface holds the effect of the drops already
+            lognormal = _values(quotes, fields, exercise=None)
         excess = exact - lognormal
         if not priced.all():
             vols = quotes.vol - _in_volatility(quotes, fit.carry, left, exact, lognormal)
@@ -139,9 +144,23 @@ def calibrate_listed(
             break
     unsettled = f"the fit and the premiums of early exercise still move by {moved.max():.1g} of the spot"
     fit = replace(fit, notes=[*fit.notes, *[unsettled] * (not settled)])
+    if isinstance(scaled := fit.parameters.get("sigma"), VolSurface):
+        strikes = np.multiply(scaled.strikes, listed.share_left(fit.carry, np.array(scaled.times)))
+        fit = replace(fit, parameters={"sigma": VolSurface(scaled.times, strikes, scaled.vols)})
     return _with_premiums(
         fit, quotes, listed, np.maximum(exact - _values(quotes, fields, exercise=None), 0.0)
     )
+
+
+def _own_vols(fit: Calibration, years: Floats, strike: Floats) -> Floats:
+    """The fit's volatility at each option, from the fitted quotes of the nearest expiry."""
+    surface, vols = fit.surface, np.empty(years.size)
+    moneyness = np.log(strike / market_of(fit.carry).without_dividends(years))
+    for expiry in np.unique(years):
+        rows = np.flatnonzero(surface.years == surface.years[np.abs(surface.years - expiry).argmin()])
+        rows, own = rows[np.argsort(surface.moneyness[rows])], years == expiry
+        vols[own] = np.interp(moneyness[own], surface.moneyness[rows], fit.fitted[rows])
+    return vols
 
 
 def _in_volatility(quotes: Quotes, carry: Carry, left: Floats, exact: Floats, lognormal: Floats) -> Floats:

@@ -1,19 +1,46 @@
 """A model fitted to a chain: its parameters, how well they are known, and how well it fits."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fitting.clocks import Clock
+from fracbarrier._fitting.gaussian import fit_clock, fit_term_structure
 from fracbarrier._fitting.parity import Carry, forwards_of
 from fracbarrier._fitting.quotes import REASONS, Quotes, live, surface_of, tally
-from fracbarrier._fitting.solver import JUMP_NAMES, Point, fit_with_jumps, fit_without_jumps, standard_errors
-from fracbarrier._fitting.surface import Surface
+from fracbarrier._fitting.solver import JUMP_NAMES, fit_without_jumps
+from fracbarrier._fitting.surface import Fit, Surface
+from fracbarrier._market.surface.forwards import Forwards
+from fracbarrier._models.noises import NOISES
+from fracbarrier._models.rules import DYNAMICS, model_fields
+from fracbarrier._numerics.types import Floats
 
-_QUIETEST = 1e-7  # a model needs some noise, even where jumps explain everything
+
+@dataclass(frozen=True)
+class Wanted:
+    """The model to fit. With `term_structure`, its `sigma` is a curve."""
+
+    model: str
+    jumps: bool = False
+    age: float = 0.0
+    term_structure: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jumps and "jumps" not in DYNAMICS[self.model].parts:
+            raise InputError(f"--jumps is given, but model {self.model} does not take jumps. Remove it")
+        if self.term_structure and (self.jumps or self.model != "black-scholes"):
+            raise InputError(
+                "--term-structure fits a curve of sigma under black-scholes without jumps. Remove it"
+            )
+
+    @property
+    def has_smile(self) -> bool:
+        """Whether the diffusion itself has one."""
+        return self.model not in NOISES
 
 
 @dataclass(frozen=True)
@@ -36,10 +63,11 @@ class Calibration:
     """Errors are weighted root mean squares in volatility points, of which 1 is a volatility of 0.01.
 
     A standard error is None where the quotes set no bound on the parameter, or are too few to give one.
+    `fitted` holds the model's volatility at each quote of `surface`.
     """
 
     model: str
-    parameters: dict[str, float]
+    parameters: dict[str, Any]
     standard_errors: dict[str, float | None]
     unidentified: list[str]
     error: float
@@ -50,6 +78,8 @@ class Calibration:
     expiries: list[Expiry]
     carry: Carry
     notes: list[str]
+    surface: Surface
+    fitted: Floats
     exercise: str = "european"
     exercise_premium: float = 0.0
     largest_exercise_premium: float = 0.0
@@ -58,8 +88,7 @@ class Calibration:
 def calibrate(
     quotes: Quotes,
     given: Carry,
-    clock: Clock,
-    jumps: bool = False,
+    wanted: Wanted,
     skipped: Counter[str] | None = None,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Calibration:
@@ -69,8 +98,11 @@ def calibrate(
     quotes = live(quotes, dropped)
     forwards = forwards_of(quotes, given)
     place = np.searchsorted(forwards.times, quotes.years)
-    surface = surface_of(quotes, forwards.forward[place], forwards.discount[place], dropped)
-    names = clock.names + (JUMP_NAMES if jumps else [])
+    forward, discount = forwards.forward[place], forwards.discount[place]
+    if wanted.model == "local-volatility":  # it meets each quote, so it must use the forwards that it stores
+        forward = market_of(forwards.carry).without_dividends(quotes.years)
+    surface = surface_of(quotes, forward, discount, dropped)
+    names = model_fields(wanted.model) + (JUMP_NAMES if wanted.jumps else [])
     if surface.years.size < len(names):
         raise InputError(
             f"the fit has {len(names)} parameters, but the chain has only {surface.years.size} usable "
@@ -79,14 +111,12 @@ def calibrate(
             + ". Give more quotes, or choose a simpler model"
         )
     flat = fit_without_jumps(surface, Clock("black-scholes"))
-    point = fit_with_jumps(surface, clock, progress) if jumps else fit_without_jumps(surface, clock)
     level = float(np.sqrt(flat.noises[0]))
-    parameters, errors = _parameters(names, point, surface)
-    unidentified = [name for name in names if errors[name] > _vaguest(name, parameters[name], level)]
+    fit = _fit(surface, wanted, forwards.carry, level, progress)
 
     expiries = []
-    residuals, flat_residuals = point.residuals(surface), flat.residuals(surface)
-    for time, forward, by_parity in zip(forwards.times, forwards.forward, forwards.by_parity, strict=True):
+    residuals, flat_residuals = fit.residuals, flat.residuals(surface)
+    for time, each, by_parity in zip(forwards.times, forwards.forward, forwards.by_parity, strict=True):
         if (rows := surface.years == time).any():
             figures = np.array([surface.vol, surface.vol + residuals, residuals**2, flat_residuals**2])[
                 :, rows
@@ -94,20 +124,18 @@ def calibrate(
             vol, fitted, *squares = np.average(figures, axis=1, weights=surface.weight[rows] ** 2).tolist()
             source = "parity" if by_parity else "carry"
             points = [100 * square**0.5 for square in squares]
-            expiries.append(
-                Expiry(float(time), int(rows.sum()), float(forward), source, vol, fitted, *points)
-            )
+            expiries.append(Expiry(float(time), int(rows.sum()), float(each), source, vol, fitted, *points))
 
     notes = [f"dropped {dropped.total():,} of {read:,} quotes: {tally(dropped)}"] if dropped.total() else []
-    notes += [*forwards.notes, *_notes(names, point, unidentified, len(expiries), len(clock.names))]
-    if np.isnan(list(errors.values())).any():
+    notes += [*forwards.notes, *fit.notes]
+    if np.isnan(list(fit.standard_errors.values())).any():
         notes.append("there are no more quotes than parameters, so the fit has no standard errors")
     return Calibration(
-        clock.model,
-        parameters,
-        {name: error if np.isfinite(error) else None for name, error in errors.items()},
-        unidentified,
-        100 * point.error(surface),
+        wanted.model,
+        fit.parameters,
+        {name: error if np.isfinite(error) else None for name, error in fit.standard_errors.items()},
+        fit.unidentified,
+        100 * surface.error(residuals),
         100 * flat.error(surface),
         level,
         surface.years.size,
@@ -115,47 +143,27 @@ def calibrate(
         expiries,
         forwards.carry,
         notes,
+        surface,
+        surface.vol + residuals,
     )
 
 
-def _parameters(
-    names: list[str], point: Point, surface: Surface
-) -> tuple[dict[str, float], dict[str, float]]:
-    """The values and their standard errors. Volatilities and the jumps' spread were fitted as squares."""
-    values, errors = point.vector, standard_errors(point, surface)
-    noises = np.array([name.startswith("sigma") for name in names])
-    squared = noises | (np.array(names) == "jumps.spread")
-    values[squared] = np.sqrt(values[squared])
-    # The root of the square's upper end: the usual error where that is small, and finite at a value of 0.
-    errors[squared] = (np.sqrt(values**2 + errors) - values)[squared]
-    if not values[noises].any():
-        values[0] = _QUIETEST
-    return dict(zip(names, values.tolist(), strict=True)), dict(zip(names, errors.tolist(), strict=True))
+def market_of(carry: Carry) -> Forwards:
+    assert carry.spot is not None
+    return Forwards(carry.spot, carry.rate or 0.0, carry.dividend_yield or 0.0)
 
 
-def _vaguest(name: str, value: float, level: float) -> float:
-    """The largest standard error at which a parameter is identified. `level` is a typical volatility."""
-    if name.startswith("hurst"):
-        return 0.1
-    if name.startswith("sigma"):
-        return 0.25 * max(level, value)
-    return 0.5 * max(abs(value), 0.0 if name == "jumps.intensity" else 0.1)
+def _fit(
+    surface: Surface, wanted: Wanted, carry: Carry, level: float, progress: Callable[[float], None]
+) -> Fit:
+    if wanted.term_structure:
+        return fit_term_structure(surface)
+    if not wanted.has_smile:
+        return fit_clock(surface, Clock(wanted.model, wanted.age), wanted.jumps, level, progress)
+    if wanted.model == "local-volatility":
+        from fracbarrier._fitting.local import fit_local
 
+        return fit_local(surface, market_of(carry))
+    from fracbarrier._fitting.stochastic import fit_stochastic
 
-def _notes(
-    names: list[str], point: Point, unidentified: list[str], expiries: int, needed: int
-) -> Iterator[str]:
-    if unidentified:
-        why = "other values fit about as well"
-        if expiries < needed:
-            why = f"the model's term structure needs {needed} expiries, and the chain has {expiries}"
-        elif point.jumps.size and not point.jumps[0]:
-            why = "the quotes have no smile that jumps explain"
-        yield f"the data cannot identify {', '.join(unidentified)}: {why}"
-    for name, value, (low, high) in zip(names, point.vector, point.bounds.T, strict=True):
-        if value >= high or (value <= low and low):
-            yield f"{name} is at the limit of the search, so the model suits these quotes badly"
-        elif not value and name.startswith("sigma") and name not in unidentified:
-            yield f"{name} is 0: the fit has no use for that noise"
-    if not point.jumps.size:
-        yield "without jumps, the model fits the term structure only and has no smile. --jumps adds one"
+    return fit_stochastic(surface, wanted.model, wanted.jumps, level, progress)

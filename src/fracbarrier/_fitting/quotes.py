@@ -114,7 +114,9 @@ def surface_of(quotes: Quotes, forward: Floats, discount: Floats, dropped: Count
     weight = 1.0 / np.hypot(blur[used], np.median(blur[rows]) if rows.any() else 1.0)
     years, moneyness, vol = quotes.years[used], moneyness[used], vol[used]
     weight *= _nearness(years, moneyness, vol)
-    return Surface(years, moneyness, vol, weight / np.linalg.norm(weight))
+    return Surface(
+        years, moneyness, vol, weight / np.linalg.norm(weight), (doubt / np.where(rows, value, np.nan))[used]
+    )
 
 
 def _nearness(years: Floats, moneyness: Floats, vol: Floats) -> Floats:

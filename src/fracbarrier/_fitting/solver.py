@@ -68,8 +68,7 @@ class Point:
 
     def error(self, surface: Surface) -> float:
         """The weighted root mean square of the residuals."""
-        weight = surface.weight
-        return float(np.linalg.norm(weight * self.residuals(surface)) / np.linalg.norm(weight))
+        return surface.error(self.residuals(surface))
 
     def jacobian(self, surface: Surface) -> Floats:
         derivatives = surface.derivatives(self.clock.variance(self.noises, surface.years), self.jumps)
@@ -202,20 +201,19 @@ def _polished(point: Point, surface: Surface, clock: Clock) -> Point:
     return tidy if tidy.error(surface) <= least * (1.0 + 1e-9) + EXACT / 100 else best
 
 
-def standard_errors(point: Point, surface: Surface) -> Floats:
-    """Of each element of the point's vector: infinite if the quotes leave it free, NaN if none is spare.
+def standard_errors(jacobian: Floats, residuals: Floats, surface: Surface) -> Floats:
+    """Of each column of a weighted Jacobian: infinite if the quotes leave it free, NaN if none is spare.
 
     Each is the larger of two sandwich estimates, one for residuals that are independent, and one for
     residuals that move together within an expiry, as they do when the model is wrong. A fit is drawn towards
     the quotes of most leverage, which hides part of their residuals: both put that part back, as a jackknife
     does.
     """
-    jacobian = point.jacobian(surface)
     count, unknowns = jacobian.shape
     left, strengths, right = np.linalg.svd(np.vstack([jacobian, np.zeros((unknowns, unknowns))]), False)
     flat = strengths < 1e-10 * strengths[0]
     basis, response = left[:count, ~flat], right[~flat].T / strengths[~flat]
-    residuals = point.residuals(surface) * surface.weight
+    residuals = residuals * surface.weight
     sizes = np.abs(residuals) / np.maximum(1.0 - np.sum(basis**2, axis=1), _HIDDEN)
     alone = response @ basis.T * np.maximum(sizes, EXACT / 100 * surface.weight)
     together = []

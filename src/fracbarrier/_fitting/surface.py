@@ -1,10 +1,12 @@
 """Implied volatilities, and a model's miss of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fracbarrier._fields.records import Columns
+from fracbarrier._market.implied_volatility import implied_deviation, log_price
 from fracbarrier._numerics.threads import map_blocks
 from fracbarrier._numerics.types import Floats
 
@@ -15,12 +17,29 @@ _STEEPEST = 1e30  # a far quote's derivative by an intensity of 0 can overflow
 
 @dataclass(frozen=True)
 class Surface(Columns):
-    """Quotes as implied volatilities. `moneyness` is ln(strike / forward). Squared weights add to 1."""
+    """Quotes as implied volatilities. `moneyness` is ln(strike / forward). Squared weights add to 1.
+
+    `doubt` is half of each quote's spread as a share of its time value, or NaN for a quote without a price.
+    """
 
     years: Floats
     moneyness: Floats
     vol: Floats
     weight: Floats
+    doubt: Floats | None = None
+
+    def error(self, residuals: Floats) -> float:
+        """The weighted root mean square."""
+        return float(np.linalg.norm(self.weight * residuals) / np.linalg.norm(self.weight))
+
+    def bid_and_ask(self) -> Floats:
+        """The volatilities of both, stacked. They are NaN where there is no price."""
+        sides, root = np.full((2, self.years.size), np.nan), np.sqrt(self.years)
+        if self.doubt is not None and (rows := np.isfinite(self.doubt)).any():
+            distance, deviation = np.abs(self.moneyness[rows]), (self.vol * root)[rows]
+            logs = log_price(distance, deviation)[0] + np.log1p([[-1.0], [1.0]] * self.doubt[rows])
+            sides[:, rows] = implied_deviation(distance, logs, deviation + 0.0 * logs) / root[rows]
+        return sides
 
     def vols(self, variance: Floats, jumps: Floats) -> Floats:
         """The model's implied volatilities, from its diffusion's variance and (intensity, size, spread²)."""
@@ -50,3 +69,17 @@ class Surface(Columns):
         map_blocks(lambda rows: smile(*given, rows.start, rows.stop, out), root.size, _BLOCK)
         out /= root
         return out
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What any way of fitting finds: the model's fields, and its volatility less each quote's.
+
+    A standard error is infinite if the quotes leave that parameter free, and NaN if no quote is spare.
+    """
+
+    parameters: dict[str, Any]
+    residuals: Floats
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    unidentified: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

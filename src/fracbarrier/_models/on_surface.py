@@ -118,7 +118,7 @@ def _verdict(surface: VolSurface, market: Forwards) -> tuple[str, str]:
     )
     return "", (
         f"a smooth surface without arbitrage misses {count:,} of sigma's {misses.size:,} quotes: {worst}"
-        + ". `fracbarrier surface` lists them all" * (count > _NAMED)
+        + ". `fracbarrier surface --misses` lists them all" * (count > _NAMED)
     )
 
 

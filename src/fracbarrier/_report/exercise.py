@@ -20,7 +20,7 @@ _COLOUR = "#1f5fa8"
 _DEVIATIONS = 2.5  # of the price at expiry, which the picture shows on each side of the spot and the strike
 
 
-def _panel(plot: Axes, trade: Trades) -> None:
+def exercise_panel(plot: Axes, trade: Trades) -> None:
     problem = reduce(trade)[0].problem
     (t, low, high), terms, spot = exercise_region(problem), problem.terms, trade.number("spot", 0)
     strike, call = trade.number("strike", 0), terms.sign[0] > 0
@@ -61,5 +61,5 @@ def plot_exercise(trades: Sequence[Trades], path: Path, inputs: Inputs) -> None:
     with matplotlib.rc_context({"axes.formatter.useoffset": False}):
         figure = Figure(figsize=(1.5 + 5.5 * len(trades), 4.4), layout="constrained")
         for k, trade in enumerate(trades):
-            _panel(figure.add_subplot(1, len(trades), k + 1), trade)
+            exercise_panel(figure.add_subplot(1, len(trades), k + 1), trade)
         save(figure, path, inputs)

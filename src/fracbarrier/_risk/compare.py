@@ -8,6 +8,7 @@ from fracbarrier._engines.choice import able, engine_named, exact_engines, is_ex
 from fracbarrier._fields.catalogue import ENGINES, FIELDS
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades, failed_rows
+from fracbarrier._models.noises import NOISES
 from fracbarrier._models.rules import unused_fields
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._pricing.evaluate import Run, revalue
@@ -60,7 +61,7 @@ def _slack(trades: Trades, quick: bool = False) -> Floats:
     That is so for contracts that pay only cash, and for continuous barriers on rough paths with memory.
     """
     problem = reduce(trades)[0].problem
-    rough = trades.get("dynamics") == "pathwise" and problem.clock.least_power < 1.0
+    rough = trades.get("dynamics") == "pathwise" and problem.dynamics.least_power < 1.0
     rough &= problem.terms.schedule.continuous
     return np.where(rough | (problem.terms.asset == 0) | quick, _WIDER, 1.0)
 
@@ -86,7 +87,8 @@ def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
     runs["pathwise"] = replace(
         runs["pathwise"], slack=_slack(views["pathwise"].replace({"age": None}), quick)
     )
-    found = {name: revalue(views[name], runs[name]) for name in VIEWS}
+    clocked = part.get("model") in NOISES  # any other model has one price
+    found = {name: revalue(views[name], runs[name]) for name in VIEWS if clocked or name != "pathwise"}
     exact = found["markov"]
     merged = replace(
         exact, diagnostics=list(exact.diagnostics), extra={"black_scholes_sigma": twin.floats("sigma")}
@@ -100,13 +102,13 @@ def by_model(trades: Trades, run: Run, quick: bool = False) -> Outcome:
         merged.extra[f"{name}_engine"] = np.where(view.priced, view.engine, np.nan)
         if name != "markov":
             merged.diagnostics += [
-                _about(name, diagnostic) for diagnostic in view.diagnostics if diagnostic.level != "note"
+                about(name, diagnostic) for diagnostic in view.diagnostics if diagnostic.level != "note"
             ]
     outcome.put(rows, merged)
     return outcome
 
 
-def _about(view: str, diagnostic: Diagnostic) -> Diagnostic:
+def about(view: str, diagnostic: Diagnostic) -> Diagnostic:
     """A view's refusal is a note on the trade, and a missed tolerance is still a warning."""
     if diagnostic.level == "error":
         return Diagnostic(
@@ -140,7 +142,7 @@ def by_engine(trades: Trades, run: Run) -> Outcome:
             found = revalue(part, Run(run.seed, slack=slack))
             values[code, some], errors[code, some] = found.value, found.error
             outcome.diagnostics += [
-                _about(name, r).within(some) for r in found.diagnostics if r.level != "note"
+                about(name, r).within(some) for r in found.diagnostics if r.level != "note"
             ]
             run.progress(trades.size / len(engines))
     best = np.where(np.isnan(errors), np.inf, errors).argmin(axis=0)[rows]

@@ -42,7 +42,7 @@ def sensitivity_fields(names: Iterable[str]) -> tuple[str, ...]:
         if not isinstance(name, str) or squeeze(name) not in _BY_KEY:
             raise InputError(
                 f"sensitivity is {name!r:.60}, but must be dividend_yield, sigma_h2, hurst2, or a number "
-                "of jumps, short_rate, counterparty or hedging, such as jumps.size."
+                "of vol, jumps, short_rate, counterparty or hedging, such as jumps.size."
                 + suggestion(str(name), SENSITIVE)
             )
         fields.append(_BY_KEY[squeeze(name)])

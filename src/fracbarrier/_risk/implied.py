@@ -13,6 +13,7 @@ from scipy.optimize.elementwise import find_minimum, find_root
 
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.rules import model_fields
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._pricing.evaluate import Run, revalue
@@ -21,7 +22,15 @@ from fracbarrier._pricing.routing import reduce, routes
 from fracbarrier._problem.bumps import is_curve
 
 LEVELS = ("barrier", "lower_barrier", "upper_barrier")
-UNKNOWNS = ("sigma", "sigma_h", "sigma_h2", "hurst", "hurst2", *LEVELS)
+# The width over which the search is even, and its ends.
+_RANGES = {
+    "vol.v0": (0.002, 1e-6, 4.0),
+    "vol.kappa": (0.5, 1e-3, 30.0),
+    "vol.theta": (0.002, 1e-6, 4.0),
+    "vol.xi": (0.3, 0.0, 4.0),
+    "vol.rho": (10.0, -0.99, 0.99),
+}
+UNKNOWNS = ("sigma", "sigma_h", "sigma_h2", "hurst", "hurst2", *LEVELS, *_RANGES)
 _NODES = np.linspace(0.0, 1.0, 49)
 _BLOCK = 1_024
 
@@ -97,6 +106,8 @@ def _search(trades: Trades, field: str, between: tuple[float, float] | None, see
     if field.startswith("sigma"):
         silent = routes(trades.replace({field: 0.0}))[0] == NO_ENGINE
         width, low, high = ones * 0.01, 0.001 * silent, ones * 5.0
+    elif field in _RANGES:
+        width, low, high = (ones * each for each in _RANGES[field])
     elif field in LEVELS:
         trial = trades.replace({field: 1e90 if field == "upper_barrier" else 1e-90})
         rows = np.flatnonzero(routes(trial)[0] != NO_ENGINE)
@@ -245,6 +256,7 @@ def _explained(search: _Search, quotes: Floats, scan: Outcome, roots: Roots) -> 
     answered = count > 0
     for diagnostic in roots.diagnostics:
         answered[diagnostic.rows] = True
+    shape = "surface" if isinstance(trades.get(field), VolSurface) else "curve"
     reasons: dict[int, str] = {}
     for diagnostic in scan.diagnostics:
         if diagnostic.level == "error":
@@ -268,7 +280,7 @@ def _explained(search: _Search, quotes: Floats, scan: Outcome, roots: Roots) -> 
             ),
         ),
         *trades.diagnose(count > 1, lambda row: f"{count[row]} values of {field} give this price", "note"),
-        *trades.diagnose(is_curve(trades, field), f"one flat {field} stands in for the curve", "note"),
+        *trades.diagnose(is_curve(trades, field), f"one flat {field} stands in for the {shape}", "note"),
     ]
 
 

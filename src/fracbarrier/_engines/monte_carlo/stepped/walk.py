@@ -70,15 +70,34 @@ def blank_path(nodes: int) -> Path:
 
 
 @lean
-def _local_step(surface: Table, start: Any, end: Any, level: Floats, path: Path) -> None:
-    """Euler's step, with the volatility of the step's first price and its middle time."""
-    step, prices = path.step, path.rows[SCRATCH_ROWS]
+def _local_step(surface: Table, start: Any, end: Any, level: Floats, last: bool, path: Path) -> None:
+    """Platen's explicit scheme of weak order 2, which reads the volatility a deviation to each side as well.
+
+    It is equation 15.1.1 of Kloeden and Platen, "Numerical solution of stochastic differential equations", at the
+    step's middle time. The `last` step is Euler's, so that its end is normal.
+    """
+    step, rows, years = path.step, path.rows, end.time - start.time
+    prices, here, below, above = (
+        rows[SCRATCH_ROWS],
+        rows[SCRATCH_ROWS + 1],
+        rows[SCRATCH_ROWS + 2],
+        rows[SCRATCH_ROWS + 3],
+    )
+    clear(here, 0.0)
+    for side, out in ((0.0, here), (-1.0, below), (1.0, above)):
+        for lane in range(LANES):
+            moved = side * here[lane] - 0.5 * here[lane] ** 2
+            prices[lane] = start.scale * exp(level[lane] + moved - start.carry)
+        local_variances(surface, start.time + 0.5 * years, start.floor, prices, rows, out)
+        for lane in range(LANES):
+            out[lane] = math.sqrt(out[lane] * years)
     for lane in range(LANES):
-        prices[lane] = start.scale * exp(level[lane] - start.carry)
-    local_variances(surface, 0.5 * (start.time + end.time), start.floor, prices, path.rows, step[STATE])
-    for lane in range(LANES):
-        step[TOTAL, lane] = step[OWN, lane] = step[STATE, lane] * (end.time - start.time)
-        step[SHARED, lane] = 0.0
+        z, s, down, up = step[NORMAL, lane], here[lane], below[lane], above[lane]
+        mean, tilt = 0.25 * (down + up) + 0.5 * s, 0.25 * (up - down)
+        variance = 0.25 * (up * up * (1.0 + z) + down * down * (1.0 - z)) + 0.5 * s * s
+        step[SHARED, lane] = 0.0 if last else tilt * (z * z - 1.0) + 0.5 * (mean * mean - variance)
+        step[OWN, lane] = mean * mean
+        step[TOTAL, lane] = mean * mean if last else larger(mean + tilt * z, 0.5 * mean) ** 2
 
 
 @lean
@@ -94,13 +113,12 @@ def walk(nodes: Any, stride: int, dynamics: Dynamics, motions: Floats, jumps: Fl
         first, last = (n - 1) * stride, n * stride
         start, end = nodes[first], nodes[last]
         per_root, carry = 1.0 / math.sqrt(end.time - start.time), end.carry - start.carry
+        shared = motions[ASSET if local else VOLATILITY]
+        for lane in range(LANES):
+            step[NORMAL, lane] = per_root * (shared[last, lane] - shared[first, lane])
         if local:
-            _local_step(dynamics.surface, start, end, path.after[n - 1], path)
+            _local_step(dynamics.surface, start, end, path.after[n - 1], n == steps, path)
         else:
-            for lane in range(LANES):
-                step[NORMAL, lane] = per_root * (
-                    motions[VOLATILITY, last, lane] - motions[VOLATILITY, first, lane]
-                )
             heston_step(dynamics.heston[0], end.time - start.time, step)
         counted, kept = 1.0 * (n > free), math.log(end.kept)
         for lane in range(LANES):

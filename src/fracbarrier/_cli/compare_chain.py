@@ -1,0 +1,87 @@
+"""`fracbarrier compare --chain`: every model fitted to one chain, and the trades priced under each."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from fracbarrier._books.layout import DATING
+from fracbarrier._books.market_file import MarketFile
+from fracbarrier._books.reading import Reading
+from fracbarrier._books.results import engine_names, numbers
+from fracbarrier._cli.subject import Subject
+from fracbarrier._cli.terminal import progress_bar, say
+from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.trades import Trades
+from fracbarrier._fitting.chain_fit import ChainFit, doubts_about
+from fracbarrier._fitting.chains import read_chain
+from fracbarrier._fitting.markets import market_under
+from fracbarrier._fitting.model_risk import fit_every_model, under_fit
+from fracbarrier._models.rules import DYNAMICS, dynamics_fields
+from fracbarrier._pricing.evaluate import Run, revalue
+from fracbarrier._pricing.outcome import Outcome
+
+_OF_THE_MARKET = (*DATING, "spot", "rate", "dividend_yield", "dividends", "age")
+
+
+def fit_chain(
+    path: Path, american: bool, jumps: bool, cells: dict[str, str], market: Path | None, reading: Reading
+) -> tuple[dict[str, ChainFit], MarketFile]:
+    """The fits, and the market in which to read the trades. The flags that the chain took leave `cells`."""
+    for name in cells:
+        if (
+            name == "model"
+            or name.startswith("jumps.")
+            or (name in dynamics_fields() and "counterparty" not in name)
+        ):
+            raise InputError(f"{name} is given, but --chain fits every model itself. Remove it")
+    flags = {name: cells.pop(name) for name in _OF_THE_MARKET if name in cells}
+    known = market_under(market, flags, reading.spelling)
+    chain = read_chain(path, reading, known, cells.get("underlying"))
+    notes = doubts_about(chain, american)
+    with progress_bar("fitting", len(DYNAMICS)) as progress:
+        fits = fit_every_model(chain, american, jumps, notes, progress)
+    first = next(iter(fits.values()))
+    for note in [*notes, *(note for note in first.found.notes if not note.startswith("without jumps"))]:
+        say(note)
+    fitted = MarketFile(shared=first.fields, counterparties=known.counterparties)
+    return fits, replace(fitted, files=[path, *known.files])
+
+
+def _price(fit: ChainFit, run: Run, trades: Trades) -> Outcome:
+    return revalue(under_fit(trades, fit), run)
+
+
+def show_fits(subject: Subject, fits: dict[str, ChainFit]) -> int:
+    """A row for each trade and model. Differences are from the model that misses the chain least."""
+    book, best = subject.book, min(fits, key=lambda name: fits[name].found.error)
+    if book.labels["underlying"].drop_nulls().n_unique() > 1:
+        raise InputError(
+            f"{book.name} has several underlyings, but a chain has one. Give a book of its trades alone"
+        )
+    with subject.running("comparing", len(fits)) as run:
+        found = {name: book.price(partial(_price, fit, run)) for name, fit in fits.items()}
+    if subject.single and not any(outcome.priced[0] for outcome in found.values()):
+        subject.raise_first(next(iter(found.values())).diagnostics)
+    tables = [
+        pl.DataFrame(
+            [
+                book.labels["id"],
+                pl.Series("model", [name] * book.size, pl.String),
+                numbers("fit_error", np.full(book.size, fits[name].found.error)),
+                numbers("value", outcome.value),
+                numbers("error", outcome.error),
+                engine_names(outcome.engine),
+                numbers("difference", outcome.value - found[best].value),
+                *subject.statuses(outcome.diagnostics),
+            ]
+        )
+        for name, outcome in found.items()
+    ]
+    rows = np.tile(np.arange(book.size), len(tables))
+    table = pl.concat(tables)[np.argsort(rows, kind="stable")]
+    subject.show(table, trades=np.sort(rows))
+    say(f"fit_error is each model's miss of the chain, in volatility points. Differences are from {best}")
+    return subject.finish(*subject.statuses(found[best].diagnostics))

@@ -1,0 +1,68 @@
+"""Quotes and a fit to them, expiry by expiry, as a picture."""
+
+import math
+from collections.abc import Sequence
+
+import matplotlib
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fracbarrier._fields.trades import Trades
+from fracbarrier._report.exercise import exercise_panel
+
+_MOST_ACROSS = 7
+_PANEL = 2.9, 2.2  # inches
+
+
+def years_in_words(years: float) -> str:
+    days = 365.0 * years
+    return (
+        f"{24 * days:.2g} hours"
+        if days < 1
+        else f"{days:.1f} days".replace(".0 ", " ")
+        if years < 1
+        else f"{years:.3g} years"
+    )
+
+
+def _smile(plot: Axes, quotes: pl.DataFrame) -> None:
+    dots = {"linestyle": "", "markersize": 2.0 if quotes.height > 40 else 4.0}
+    if "bid_vol" in quotes and quotes["bid_vol"].count():
+        plot.plot(quotes["strike"], 100 * quotes["bid_vol"], marker="^", color="#1f5fa8", label="bid", **dots)
+        plot.plot(quotes["strike"], 100 * quotes["ask_vol"], marker="v", color="#c23b22", label="ask", **dots)
+    else:
+        plot.plot(
+            quotes["strike"], 100 * quotes["quoted_vol"], marker="o", color="#1f5fa8", label="quote", **dots
+        )
+    plot.plot(
+        quotes["strike"],
+        100 * quotes["model_vol"],
+        color="0.1",
+        linewidth=1.0,
+        marker="_" * (quotes.height < 2),
+        label="fit",
+    )
+    plot.set_title(years_in_words(quotes["expiry"][0]), loc="left", fontsize="medium")
+    plot.locator_params(nbins=4)
+    plot.spines[["top", "right"]].set_visible(False)
+
+
+def smiles_figure(quotes: pl.DataFrame, title: str, exercised: Sequence[Trades] = ()) -> Figure:
+    """A panel for each `expiry`, and below them one for the exercise boundary of each trade."""
+    expiries = quotes.sort("expiry", "strike").partition_by("expiry")
+    across = min(math.ceil(math.sqrt(len(expiries))), _MOST_ACROSS)
+    heights = [0.9 + _PANEL[1] * math.ceil(len(expiries) / across), *[4.2] * bool(exercised)]
+    with matplotlib.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}):
+        width = max(0.6 + _PANEL[0] * across, 5.5 * len(exercised), 9.0)
+        figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+        top, *rest = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
+        for k, smile in enumerate(expiries):
+            _smile(top.add_subplot(math.ceil(len(expiries) / across), across, k + 1), smile)
+        top.axes[0].legend(frameon=False, fontsize="small")
+        top.suptitle(title, fontsize="medium" if across < 5 else "x-large")
+        top.supxlabel("strike")
+        top.supylabel("implied volatility, %")
+        for k, trade in enumerate(exercised):
+            exercise_panel(rest[0].add_subplot(1, len(exercised), k + 1), trade)
+    return figure
