@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -98,10 +98,9 @@ def calibrate(
     quotes = live(quotes, dropped)
     forwards = forwards_of(quotes, given)
     place = np.searchsorted(forwards.times, quotes.years)
-    forward, discount = forwards.forward[place], forwards.discount[place]
     if wanted.model == "local-volatility":  # it meets each quote, so it must use the forwards that it stores
-        forward = market_of(forwards.carry).without_dividends(quotes.years)
-    surface = surface_of(quotes, forward, discount, dropped)
+        forwards = replace(forwards, forward=market_of(forwards.carry).without_dividends(forwards.times))
+    surface = surface_of(quotes, forwards.forward[place], forwards.discount[place], dropped)
     names = model_fields(wanted.model) + (JUMP_NAMES if wanted.jumps else [])
     if surface.years.size < len(names):
         raise InputError(

@@ -5,7 +5,7 @@ search starts on a few expiries. At the end every quote is priced, and what inte
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ _JUMP_STARTS = ((0.2, -0.15, 0.15), (2.0, -0.02, 0.04), (0.2, 0.15, 0.1))
 _SCOUTED_EXPIRIES, _SCOUTED_POINTS, _POINTS = 8, 7, 11
 _STEP = 1e-5  # relative, of a forward difference: about the root of a volatility's rounding error
 _SEEN = 1e-7  # volatility: a smaller miss of the interpolation is left alone
-_WORTH_POLISHING = 1e-4  # of the error
+_WORTH_POLISHING, _WORTH_CORRECTING = 1e-4, 0.02  # of the error: a gain, and a miss of the interpolation
 
 
 def smile_of(fields: dict[str, Any], years: Floats, moneyness: Floats, guess: Floats) -> Floats:
@@ -59,6 +59,7 @@ class _Sampled:
     columns: Ints
     weights: Floats
     offset: Floats | float = 0.0
+    known: dict[bytes, Floats] = field(default_factory=dict)  # by the vector: a search comes back to some
 
     @classmethod
     def of(cls, model: str, names: list[str], surface: Surface, points: int) -> "_Sampled":
@@ -102,14 +103,19 @@ class _Sampled:
         spread: Floats = np.einsum("qp,qp->q", self.weights, values[self.columns])
         return spread
 
+    def _at_points(self, vector: Floats) -> Floats:
+        if (key := vector.tobytes()) not in self.known:
+            self.guess[:] = self.known[key] = self._vols(vector[None])[0]
+        return self.known[key]
+
     def residuals(self, vector: Floats) -> Floats:
-        self.guess[:] = self._vols(vector[None])[0]
-        return self._at_quotes(self.guess) + self.offset - self.surface.vol
+        return self._at_quotes(self._at_points(vector)) + self.offset - self.surface.vol
 
     def jacobian(self, vector: Floats) -> Floats:
-        steps = _STEP * (np.abs(vector) + 0.01)
-        vols = self._vols(vector + np.vstack([0.0 * steps, np.diag(steps)]))
-        by_each = (vols[1:] - vols[0]) / steps[:, None]
+        if (key := b"jacobian" + vector.tobytes()) not in self.known:
+            steps = _STEP * (np.abs(vector) + 0.01)
+            self.known[key] = (self._vols(vector + np.diag(steps)) - self._at_points(vector)) / steps[:, None]
+        by_each = self.known[key]
         return np.column_stack([self._at_quotes(row) * self.surface.weight for row in by_each])
 
     def minimised(self, start: Floats, steps: int, tolerance: float) -> Floats:
@@ -163,7 +169,7 @@ def fit_stochastic(
             whole.fields(vector.tolist()), surface.years, surface.moneyness, surface.vol + sampled
         )
         missed = exact - surface.vol - sampled
-        if surface.error(missed) < max(_SEEN, _WORTH_POLISHING**0.5 * surface.error(sampled)):
+        if surface.error(missed) < max(_SEEN, _WORTH_CORRECTING * surface.error(sampled)):
             break
         whole = replace(whole, offset=whole.offset + missed)
     progress(0.5 * STAGES)

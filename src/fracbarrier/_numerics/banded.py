@@ -14,12 +14,12 @@ from fracbarrier._numerics.types import Floats, Ints
 
 @kernel
 def _add_gram(columns: Ints, values: Floats, weights: Floats, band: Floats) -> None:
-    for row in range(columns.shape[1]):
-        for a in range(columns.shape[0]):
-            first, value = columns[a, row], values[a, row] * weights[row]
-            for b in range(columns.shape[0]):
-                if columns[b, row] >= first:
-                    band[np.uint64(first), np.uint64(columns[b, row] - first)] += value * values[b, row]
+    for row in range(np.uint64(columns.shape[0])):
+        for a in range(np.uint64(columns.shape[1])):
+            first, value = columns[row, a], values[row, a] * weights[row]
+            for b in range(np.uint64(columns.shape[1] * (value != 0.0))):
+                if columns[row, b] >= first:
+                    band[np.uint64(first), np.uint64(columns[row, b] - first)] += value * values[row, b]
 
 
 @kernel
@@ -43,41 +43,41 @@ def factorise(band: Floats) -> None:
 def substitute(band: Floats, vector: Floats) -> None:
     """Solve in place, with a band from `factorise`."""
     for i in range(vector.size):
-        for d in range(1, min(band.shape[1], vector.size - i)):
-            vector[i + d] -= band[i, d] * vector[i]
+        later, column, known = vector[i:], band[i], vector[i]
+        for d in range(np.uint64(1), np.uint64(min(band.shape[1], later.size))):
+            later[d] -= column[d] * known
     for i in range(vector.size - 1, -1, -1):
-        total = vector[i] * band[i, 0]
-        for d in range(1, min(band.shape[1], vector.size - i)):
-            total -= band[i, d] * vector[i + d]
+        later, column = vector[i:], band[i]
+        total = later[0] * column[0]
+        for d in range(np.uint64(1), np.uint64(min(band.shape[1], later.size))):
+            total -= column[d] * later[d]
         vector[i] = total
 
 
 @kernel
 def _add_transposed(columns: Ints, values: Floats, vector: Floats, out: Floats) -> None:
-    for a in range(columns.shape[0]):
-        for row in range(columns.shape[1]):
-            out[np.uint64(columns[a, row])] += values[a, row] * vector[row]
+    for row in range(np.uint64(columns.shape[0])):
+        for a in range(np.uint64(columns.shape[1])):
+            out[np.uint64(columns[row, a])] += values[row, a] * vector[row]
 
 
 @kernel
-def _add_product(columns: Ints, values: Floats, vector: Floats, out: Floats) -> None:
-    for a in range(columns.shape[0]):
-        for row in range(columns.shape[1]):
-            out[row] += values[a, row] * vector[np.uint64(columns[a, row])]
+def _product(columns: Ints, values: Floats, vector: Floats, out: Floats) -> None:
+    for row in range(np.uint64(columns.shape[0])):
+        total = 0.0
+        for a in range(np.uint64(columns.shape[1])):
+            total += values[row, a] * vector[np.uint64(columns[row, a])]
+        out[row] = total
 
 
 class Rows(NamedTuple):
-    """Row p of a matrix A has `values[j, p]` in the column `columns[j, p]`. Repeats add up."""
+    """Row p of a matrix A has `values[p, j]` in the column `columns[p, j]`. Repeats add up."""
 
     columns: Ints
     values: Floats
 
-    @classmethod
-    def of(cls, columns: Ints, values: Floats) -> "Rows":
-        return cls(np.ascontiguousarray(columns), np.ascontiguousarray(values))
-
     def times(self, vector: Floats) -> Floats:
-        _add_product(*self, vector, out := np.zeros(self.values.shape[1]))
+        _product(*self, vector, out := np.empty(len(self.values)))
         return out
 
     def transposed(self, vector: Floats, size: int) -> Floats:

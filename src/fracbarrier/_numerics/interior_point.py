@@ -26,7 +26,7 @@ Margins = Callable[[Floats], tuple[Floats, Callable[[Ints], Rows]]]
 _NEAR = 2.0  # a margin below this joins the working set
 _TO_BOUNDARY = 0.995  # of the longest step that keeps every pair positive
 _ELASTIC = 1e-7  # the margin that a unit of λ may give away, which keeps the matrix well conditioned
-_LEAST_PRODUCT, _MOST_STEPS, _SETTLED = 1e-11, 150, 1e-8
+_LEAST_PRODUCT, _MOST_STEPS = 1e-11, 150
 _TRESPASS, _MOST_CUTS = 2.0, 20  # a step is halved while it takes a true margin this far below 0
 _LONGEST = 1.0  # the most that one step moves a coefficient, beyond which the margins are far from linear
 
@@ -45,7 +45,7 @@ class RobustFit:
     def _prior_band(self) -> Floats:
         band = np.zeros(self.shape)
         for rows in self.priors:
-            rows.add_gram(np.ones(rows.values.shape[1]), band)
+            rows.add_gram(np.ones(len(rows.values)), band)
         return band
 
     def _gradient(self, found: Floats, slopes: Floats) -> Floats:
@@ -62,8 +62,10 @@ class RobustFit:
             found -= step
         return found
 
-    def solve(self, margins: Margins, start: Floats) -> Floats:
-        """The coefficients c, from a `start` with wide margins. The caller checks the margins, which are not met if the method failed."""
+    def solve(self, margins: Margins, start: Floats, accuracy: float) -> Floats:
+        """The coefficients c, from a `start` with wide margins, to about this accuracy.
+
+        The caller checks the margins, which are not met if the method failed."""
         prior_band = self._prior_band()
         found = self._least_squares(prior_band, self.variance)
         miss, room = self.data.times(found) - self.target, margins(found)[0]
@@ -90,8 +92,7 @@ class RobustFit:
                 share *= 0.5
             found, first, second = found + share * step, first + share * moves[0], second + share * moves[1]
             product = float(first @ second) / first.size
-            COUNT.append((share, size, product, watched.size))
-            if not size > _SETTLED and not product > 10.0 * _LEAST_PRODUCT:
+            if not (size > accuracy or product > accuracy):
                 break
         return found
 
@@ -127,6 +128,3 @@ class RobustFit:
 def _longest(first: Floats, second: Floats, first_move: Floats, second_move: Floats) -> float:
     """The multiple of the moves at which a member reaches 0."""
     return -1.0 / float(min((first_move / first).min(), (second_move / second).min(), -1e-3))
-
-
-COUNT = []

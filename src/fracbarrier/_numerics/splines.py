@@ -1,61 +1,94 @@
 """Many quintic splines at once, each constant beyond its own knots.
 
 The basis comes from Cox and de Boor's recurrence (de Boor, "A practical guide to splines", chapter 10).
-SciPy's `BSpline` takes one spline and one derivative at a time, which is ten times slower for a surface.
+SciPy's `BSpline` takes one spline and one derivative at a time, which is many times slower for a surface.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fracbarrier._numerics.banded import Rows
+from fracbarrier._numerics.compiler import kernel
+from fracbarrier._numerics.elementary import bisect
 from fracbarrier._numerics.types import Floats, Ints
 
 DEGREE = 5
+ORDER = DEGREE + 1  # coefficients that bear on a point
 _TIED = 2  # coefficients at each end that equal their neighbour, so that two derivatives vanish there
 
 
+@kernel
+def _fill_basis(
+    knots: Floats, first: Ints, owner: Ints, points: Floats, columns: Ints, weights: Floats
+) -> None:
+    around, table, orders = np.empty(2 * DEGREE), np.empty((4, ORDER)), weights.shape[1]
+    for p in range(points.size):
+        start, last = first[owner[p]], first[owner[p] + 1] - 1
+        x = min(max(points[p], knots[start]), knots[last])
+        cell = bisect(knots, start + 1, last, x) - 1
+        for j in range(2 * DEGREE):
+            around[j] = knots[min(max(cell + 1 - DEGREE + j, start), last)]
+        table[0, 0] = 1.0
+        for degree in range(1, ORDER):
+            # Row d of the table is a derivative of order d, which comes from row d - 1 of the degree before.
+            derived = max(orders - ORDER + degree, 0)
+            for d in range(derived + 1):
+                table[d, degree] = 0.0
+            for j in range(degree - 1, -1, -1):
+                left, right = around[DEGREE - degree + j], around[DEGREE + j]
+                per_span = 1.0 / (right - left)
+                for d in range(derived, 0, -1):
+                    table[d, j] = -degree * per_span * table[d - 1, j]
+                    table[d, j + 1] -= table[d, j]
+                table[0, j + 1] += (x - left) * per_span * table[0, j]
+                table[0, j] *= (right - x) * per_span
+        for j in range(ORDER):
+            columns[p, j] = min(max(cell + j - _TIED, start), last)
+            for d in range(orders):
+                weights[p, d, j] = table[d, j]
+
+
+@kernel
+def _evaluate(columns: Ints, weights: Floats, coefficients: Floats, out: Floats) -> None:
+    for p in range(np.uint64(columns.shape[0])):
+        for d in range(np.uint64(weights.shape[1])):
+            total = 0.0
+            for j in range(ORDER):
+                total += weights[p, d, j] * coefficients[np.uint64(columns[p, j])]
+            out[d, p] = total
+
+
 class Basis(NamedTuple):
-    """At each point, derivative d of a spline is Σ_j `weights[d, j]` × the coefficient at `columns[j]`."""
+    """At point p, derivative d of a spline is Σ_j `weights[p, d, j]` × the coefficient at `columns[p, j]`."""
 
     columns: Ints
     weights: Floats
 
     def times(self, coefficients: Floats) -> Floats:
         """The derivatives at each point, in the shape (orders, points)."""
-        return np.stack([Rows(self.columns, each).times(coefficients) for each in self.weights])
+        _evaluate(*self, coefficients, out := np.empty(self.weights.shape[1::-1]))
+        return out
+
+    def rows(self, order: int, factor: Floats | float = 1.0) -> Rows:
+        """One derivative at each point, times a factor."""
+        return Rows(self.columns, self.weights[:, order] * np.reshape(factor, (-1, 1)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Splines:
     """Spline s has the rising `knots[s]`, and as many coefficients, which start at `first[s]`."""
 
     knots: tuple[Floats, ...]
-    first: Ints
 
-    @classmethod
-    def on(cls, knots: list[Floats]) -> "Splines":
-        return cls(tuple(knots), np.cumsum([0, *map(len, knots)]))
+    @cached_property
+    def first(self) -> Ints:
+        return np.cumsum([0, *map(len, self.knots)])
 
     def basis(self, owner: Ints, x: Floats, orders: int) -> Basis:
-        """For the derivatives from 0 to `orders` - 1 of each point's `owner`."""
-        knots, start, count = np.concatenate(self.knots), self.first[owner], np.diff(self.first)[owner]
-        x = x.clip(knots[start], knots[start + count - 1])
-        apart = np.ptp(knots) + 1.0  # which sets the splines side by side on one line
-        line = knots + apart * np.repeat(np.arange(len(self.knots)), np.diff(self.first))
-        cell = (np.searchsorted(line, x + apart * owner, "right") - 1 - start).clip(0, count - 2)
-        around = knots[start + (cell + np.arange(1 - DEGREE, DEGREE + 1)[:, None]).clip(0, count - 1)]
-        weights = np.ones((1, 1, x.size))
-        for degree in range(1, DEGREE + 1):
-            left, right = around[DEGREE - degree : DEGREE], around[DEGREE : DEGREE + degree]
-            scaled = weights / (right - left)
-            derived = degree * scaled[: max(orders - 1 - DEGREE + degree, 0)]
-            weights = np.zeros((1 + len(derived), degree + 1, x.size))
-            weights[0, :-1] = (right - x) * scaled[0]
-            weights[0, 1:] += (x - left) * scaled[0]
-            weights[1:, :-1] = -derived
-            weights[1:, 1:] += derived
-        return Basis(
-            start + (cell + np.arange(-_TIED, DEGREE + 1 - _TIED)[:, None]).clip(0, count - 1), weights
-        )
+        """For the derivatives from 0 to `orders` - 1, at most 3, of each point's `owner`."""
+        basis = Basis(np.empty((x.size, ORDER), np.int32), np.empty((x.size, orders, ORDER)))
+        _fill_basis(np.concatenate(self.knots), self.first, owner, np.ascontiguousarray(x), *basis)
+        return basis

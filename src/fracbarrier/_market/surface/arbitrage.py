@@ -8,30 +8,20 @@ With w(k, t) the total implied variance at k = ln(strike / forward), and ' for â
 and a butterfly where g > 0: g is the density of the price over the lognormal one of the same w.
 """
 
-from typing import Any
-
-import numpy as np
-
-from fracbarrier._numerics.compiler import anywhere
-from fracbarrier._numerics.types import Floats
+from fracbarrier._numerics.compiler import inline
 
 
-@anywhere
-def butterfly(k: Any, w: Any, dw_dk: Any, d2w_dk2: Any) -> Any:
+@inline
+def butterfly(k: float, w: float, dw_dk: float, d2w_dk2: float) -> float:
     """g."""
     ratio = dw_dk / w
     skew = 1.0 - 0.5 * k * ratio
     return skew * skew - 0.25 * dw_dk * (ratio + 0.25 * dw_dk) + 0.5 * d2w_dk2
 
 
-def butterfly_gradient(k: Floats, w: Floats, dw_dk: Floats) -> tuple[Floats, Floats, float]:
+@inline
+def butterfly_gradient(k: float, w: float, dw_dk: float) -> tuple[float, float, float]:
     """The derivatives of g by w, w' and w''."""
     ratio = dw_dk / w
     pull = (1.0 - 0.5 * k * ratio) * k / w
     return (pull + 0.25 * ratio) * ratio, -pull - 0.5 * ratio - 0.125 * dw_dk, 0.5
-
-
-def from_logs(logs: Floats) -> Floats:
-    """w, w' and w'', from ln w and its two derivatives."""
-    w = np.exp(np.minimum(logs[0], 50.0))
-    return np.stack([w, w * logs[1], w * (logs[2] + logs[1] ** 2)])

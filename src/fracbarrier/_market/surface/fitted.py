@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fracbarrier._fields.catalogue import MOST_YEARS
-from fracbarrier._market.surface.arbitrage import butterfly, from_logs
 from fracbarrier._market.surface.forwards import Forwards, same_price
 from fracbarrier._numerics.splines import Basis, Splines
 from fracbarrier._numerics.types import Floats, Ints
@@ -20,8 +19,7 @@ from fracbarrier._numerics.types import Floats, Ints
 TABLE_NODES = 2_049  # between which linear interpolation moves a price by about 1e-7 of the spot
 _FOR_EVER = 2.0 * MOST_YEARS
 _LEAST_STRIKE = 1e-12  # of the pure forward: it stands for any strike that the price cannot fall to
-_SHARES = np.array([1e-9, 0.03, 0.1, 0.25, 0.5, 0.75, 1.0])  # of an interval, at which g is checked
-_LATER = np.array([0.1, 0.3, 1.0, 3.0, 10.0, 100.0])  # likewise after the last expiry, as multiples of it
+_LARGEST_LOG = 50.0  # a trial step of the fit can overshoot
 
 
 class Table(NamedTuple):
@@ -59,7 +57,7 @@ class Frame:
     last_variance: float
     width: float
 
-    @property
+    @cached_property
     def times(self) -> Floats:
         """Today, the expiries, and a time beyond every trade's."""
         return np.concatenate([[0.0], self.expiries, [_FOR_EVER]])
@@ -77,8 +75,11 @@ class Frame:
 
     def at_all_times(self, logs: Floats) -> Floats:
         """w, w' and w'' by `times` and k, from the derivatives of ln w that `basis` gives."""
-        w = from_logs(logs).reshape(3, self.expiries.size, -1)
-        w = np.concatenate([np.zeros_like(w[:, :1]), w, w[:, -1:]], axis=1)
+        level, slope, bend = logs.reshape(3, self.expiries.size, -1)
+        w = np.zeros((3, self.expiries.size + 2, level.shape[1]))
+        quoted = np.exp(np.minimum(level, _LARGEST_LOG), out=w[0, 1:-1])
+        w[1, 1:-1], w[2, 1:-1] = quoted * slope, quoted * (bend + slope * slope)
+        w[:, -1] = w[:, -2]
         w[0, -1] += self.last_variance * (_FOR_EVER - self.expiries[-1])
         return w
 
@@ -119,19 +120,6 @@ class FittedSurface:
     def at_the_money(self) -> Floats:
         """w at k = 0, at the frame's `times`."""
         return self.variance(np.zeros(self.frame.times.size), self.frame.times)
-
-    def least_margins(self) -> tuple[float, float]:
-        """Over the whole table, the least g, and the least growth of ln w for each unit of ln t."""
-        frame, k, w = self.frame, self.table.moneyness, np.moveaxis(self.table.values, 2, 0).copy()
-        least = np.inf
-        for interval in range(frame.expiries.size + 1):
-            shares = _SHARES
-            if interval == frame.expiries.size:
-                shares = frame.place(np.minimum(frame.expiries[-1] * (1.0 + _LATER), _FOR_EVER))[1]
-            earlier, later = w[:, interval, None], w[:, interval + 1, None]
-            least = np.minimum(least, butterfly(k, *earlier + shares[:, None] * (later - earlier)).min())
-        growth = np.diff(np.log(w[0, 1:-1]), axis=0) / np.diff(np.log(frame.expiries))[:, None]
-        return float(least), float(growth.min(initial=1.0))
 
 
 @lru_cache(maxsize=16)  # a table takes megabytes, and a fit kilobytes
