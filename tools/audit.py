@@ -6,7 +6,8 @@ the two errors of both the other engine's price and that last run. The exit stat
 fault, or too few prices are covered.
 
     python tools/audit.py --cases 20000
-    python tools/audit.py --cases 5000 --events    # the same cases with dividends and early exercise
+    python tools/audit.py --cases 5000 --kind events    # the same cases with dividends and early exercise
+    python tools/audit.py --cases 2000 --kind smile     # under local volatility and Heston
 """
 
 import argparse
@@ -20,21 +21,21 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from audit_cases import draw, draw_with_events, trade_of
+from audit_cases import DRAWS, trade_of
 
 from fracbarrier._engines.choice import able, exact_engines
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.routing import reduce
-from fracbarrier._problem.features import Feature
 
 ENGINES = {engine.name: engine for engine in exact_engines()}
 
 
-def tolerances(name, early):
+def tolerances(name, features):
     """A tight and a loose one, as shares of the spot or of the cash. Simulation's default takes hours."""
-    default = ENGINES[name].tolerance
-    default = ENGINES[name].looser.get(Feature.EARLY_EXERCISE, default) if early else default
+    default = max(
+        [ENGINES[name].tolerance, *(looser for f, looser in ENGINES[name].looser.items() if f in features)]
+    )
     return (10 * default, 100 * default) if ENGINES[name].statistical else (default, min(1e3 * default, 1e-4))
 
 
@@ -108,9 +109,9 @@ def _check(case, number, wanted, found):
     runs = {}
     for name in engines:
         began = time.process_time()
-        runs[name] = [_price(case, name, share, number) for share in tolerances(name, "exercise" in case)]
+        runs[name] = [_price(case, name, share, number) for share in tolerances(name, features.at(0))]
         found.counts[name, "seconds"] += time.process_time() - began
-    finest = _price(case, engines[0], tolerances(engines[0], "exercise" in case)[0] / 10, number + 1)
+    finest = _price(case, engines[0], tolerances(engines[0], features.at(0))[0] / 10, number + 1)
     ceiling = _ceiling(case)
     found.counts["all", "two engines" if len(engines) > 1 else "one engine"] += 1
     for name, prices in runs.items():
@@ -129,11 +130,11 @@ def _check(case, number, wanted, found):
             assert one.value <= ceiling + slack, f"{name} gave {one.value}, above the bound {ceiling}"
 
 
-def audit_case(number, seed, wanted=(), events=False):
+def audit_case(number, seed, wanted=(), kind="plain"):
     found = Findings()
     try:
         with limited_to(1):
-            _check((draw_with_events if events else draw)(seed, number), number, wanted, found)
+            _check(DRAWS[kind](seed, number), number, wanted, found)
     except RefusedError:
         found.counts["all", "refused as ill-posed"] += 1
     except AssertionError as fault:
@@ -162,11 +163,11 @@ def main(arguments=None):
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=multiprocessing.cpu_count(), help="processes")
     parser.add_argument("--engines", nargs="+", default=(), choices=ENGINES, help="audit only these")
-    parser.add_argument("--events", action="store_true", help="add dividends and early exercise")
+    parser.add_argument("--kind", default="plain", choices=DRAWS, help="of case")
     parser.add_argument("--verbose", action="store_true", help="list prices that warned or were not covered")
     given = parser.parse_args(arguments)
     counts, faults = Counter(), 0
-    work = partial(audit_case, seed=given.seed, wanted=given.engines, events=given.events)
+    work = partial(audit_case, seed=given.seed, wanted=given.engines, kind=given.kind)
     with multiprocessing.Pool(given.jobs) as pool:
         for found in pool.imap_unordered(work, range(given.first, given.first + given.cases), 4):
             counts.update(found.counts)

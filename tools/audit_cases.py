@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracbarrier import Curve, VolCurve
+from fracbarrier import Curve, VolCurve, VolSurface
 from fracbarrier._fields.catalogue import FIELDS, HURST_OF, TYPES
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.dividends import Dividends
@@ -215,6 +215,52 @@ def draw_with_events(seed, number):
                 case["dividends"].times, proportional=case["dividends"].proportional
             )
     return case
+
+
+def _heston(dice, variance):
+    case = {name: min(variance * dice.ranging((0.5, 2), (0.05, 10)), 9.0) for name in ("vol.v0", "vol.theta")}
+    case["vol.kappa"] = dice.ranging((0.5, 5), (0.01, 20))
+    case["vol.xi"] = min(variance**0.5 * dice.ranging((0.5, 4), (0.01, 8)), 4.0) * dice.chance(0.97)
+    return case | {"model": "heston", "vol.rho": dice.ranging((-0.85, 0.3), (-0.98, 0.9), logs=False)}
+
+
+def _surface(dice, variance, case):
+    """Gatheral and Jacquier's SSVI around the spot, with noise that may leave it full of arbitrage."""
+    times = np.unique([*dice.times(case["expiry"], 8), case["expiry"] * dice.between(1, 1.5)])[:, None]
+    rho, eta = dice.ranging((-0.7, 0.2), (-0.9, 0.9), logs=False), dice.ranging((0.3, 1), (0.01, 1.4))
+    total = variance * times
+    k = np.sqrt(np.minimum(total, 2)) * np.linspace(-3, 2.5, dice.pick([3, 5, 9, 15, 30]))
+    x = k * eta / np.sqrt(total * (1 + total))
+    vols = np.sqrt(0.5 * variance * (1 + rho * x + np.sqrt((x + rho) ** 2 + 1 - rho**2)))
+    vols *= np.exp(
+        dice.pick([0.0, dice.ranging((0.001, 0.01), (0.001, 0.05))]) * dice.rng.normal(size=k.shape)
+    )
+    columns = times + 0 * k, case["spot"] * np.exp(k), vols.clip(2e-4, 9.0)
+    return {"model": "local-volatility", "sigma": VolSurface(*map(np.ravel, columns))}
+
+
+def draw_on_a_smile(seed, number):
+    """The same contract and market under a model with a smile, at times with dividends or early exercise."""
+    dice = _Dice([seed, number, 2])
+    drawn = (draw_with_events if dice.chance(0.35) else draw)(seed, number)
+    parts = ("sigma", "hurst", "age", "dynamics", "short_rate", "counterparty", "hedging", "jumps")
+    case = {name: value for name, value in drawn.items() if not name.startswith(parts)}
+    sigma = drawn.get("sigma", drawn.get("sigma_h"))
+    variance = max(sigma.vols[-1] if isinstance(sigma, VolCurve) else sigma, 0.02) ** 2
+    if dice.chance(0.4):
+        if "dividends" in case:  # a surface leaves no room for dividends that could take the whole price
+            paid = case["dividends"]
+            case["dividends"] = Dividends(
+                paid.times, np.minimum(paid.cash, 0.01 * case["spot"]), paid.proportional
+            )
+        return case | _surface(dice, variance, case)
+    jumps = {
+        name: value for name, value in drawn.items() if name.startswith("jumps") and "exercise" not in case
+    }
+    return case | _heston(dice, variance) | jumps
+
+
+DRAWS = {"plain": draw, "events": draw_with_events, "smile": draw_on_a_smile}
 
 
 def trade_of(case):

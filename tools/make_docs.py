@@ -34,6 +34,11 @@ _WRITER = {
 _COSTS = {"hedging.cost": 0.001, "hedging.interval": 0.02}
 _CASH, _SHARES = {"dividends": fb.Dividends(0.5, 2)}, {"dividends": fb.Dividends(0.5, proportional=0.02)}
 _AMERICAN = _VANILLA | {"right": "put", "exercise": "american"}
+_SMILE = fb.VolSurface([1, 1, 1], [90, 100, 110], [0.22, 0.2, 0.19])
+_NO_NOISE = {"sigma": None, "sigma_h": None, "hurst": None}
+_LOCAL = _NO_NOISE | {"model": "local-volatility", "sigma": _SMILE}
+_HESTON = _NO_NOISE | {"model": "heston", "vol.v0": 0.04, "vol.kappa": 2, "vol.theta": 0.04}
+_HESTON |= {"vol.xi": 0.5, "vol.rho": -0.7}
 KINDS = {
     "Vanilla": _VANILLA,
     "Vanilla with jumps": _VANILLA | _JUMPS,
@@ -71,6 +76,11 @@ KINDS = {
     "Fixed barrier with jumps, a random rate and default": _BARRIER | _JUMPS | _RATE | _WRITER,
     "`pathwise` barrier": _BARRIER | _PATHWISE,
     "`pathwise` discrete barrier with default": _DATES | _PATHWISE | _WRITER,
+    "Any European under `local-volatility`, with any dividends": _BARRIER | _LOCAL | _CASH,
+    "Vanilla under `heston`, with or without jumps": _VANILLA | _HESTON,
+    "Barrier, or cash dividends, under `heston`": _BARRIER | _HESTON | _CASH,
+    "The same with jumps": _BARRIER | _HESTON | _CASH | _JUMPS,
+    "Early exercise under either": _AMERICAN | _HESTON,
 }
 
 
@@ -82,7 +92,7 @@ def table(header, rows):
 def engines():
     rows = []
     for kind, case in KINDS.items():
-        features = reduce(trade_of(case))[1].at(0)
+        features = reduce(trade_of({name: x for name, x in case.items() if x is not None}))[1].at(0)
         marks = dict.fromkeys(able(features), "yes") | {choose(features, "auto").name: "**auto**"}
         rows.append([kind, *(marks.get(name, "") for name in ENGINES)])
     undefined = "".join(f"- {reason}.\n" for reason in UNDEFINED.values())

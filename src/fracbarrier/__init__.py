@@ -48,7 +48,8 @@ _HOMES = {
     "_market.dividends": "Dividends",
     "_market.market": "Market",
     "_market.surface.quotes": "VolSurface",
-    "_models.models": "BlackScholes Fractional Heston LocalVolatility MixedFractional SubMixedFractional TwoFractional",
+    "_models.models": "BlackScholes Fractional Heston LocalVolatility MixedFractional SubMixedFractional "
+    "TwoFractional",
     "_models.parts": "Counterparty Hedging HullWhite Jumps Vasicek",
     "_pricing.api": "price",
     "_risk.api": "greeks",

@@ -34,7 +34,7 @@ def test_the_command_reports_each_piece_and_the_folder(capsys, monkeypatch):
     monkeypatch.setattr(warm_up.compileall, "compile_dir", lambda *arguments, **options: None)
     assert run(["warm-up"]) == 0
     *pieces, last = capsys.readouterr().out.splitlines()
-    assert len(pieces) == 8 and pieces[-1].startswith("8 of 8: ")
+    assert len(pieces) == 9 and pieces[-1].startswith("9 of 9: ")
     assert any(Path(last.removeprefix("The kernels are in ")).glob("_engines.pde.*.kernel"))
 
 

@@ -11,23 +11,21 @@ from fracbarrier._engines.choice import engine_named
 from fracbarrier._pricing import compiled, evaluate
 
 
-def audited(cases, engines=(), events=False):
+def audited(cases, engines=(), kind="plain"):
     counts, faults = Counter(), []
     for number in range(cases):
-        found = audit.audit_case(number, seed=1, wanted=engines, events=events)
+        found = audit.audit_case(number, seed=1, wanted=engines, kind=kind)
         counts.update(found.counts)
         faults += found.faults
     return counts, faults
 
 
-@pytest.mark.parametrize(
-    ("cases", "events", "unused"), [(200, False, {"exercise-boundary"}), (60, True, {"integral"})]
-)
-def test_a_slice_of_the_audit_passes(cases, events, unused):
-    counts, faults = audited(cases, events=events)
-    assert faults == [] and all(counts[name, "prices"] for name in audit.ENGINES.keys() - unused)
-    for kind, share in audit.coverage(counts).items():
-        assert share >= audit.BARS[kind], kind
+@pytest.mark.parametrize(("cases", "kind", "used"), [(200, "plain", 5), (60, "events", 5), (12, "smile", 3)])
+def test_a_slice_of_the_audit_passes(cases, kind, used):
+    counts, faults = audited(cases, kind=kind)
+    assert faults == [] and sum(counts[name, "prices"] > 0 for name in audit.ENGINES) >= used
+    for engines, share in audit.coverage(counts).items():
+        assert share >= audit.BARS[engines], engines
 
 
 def test_the_audit_notices_a_biased_engine(monkeypatch):

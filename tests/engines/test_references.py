@@ -9,7 +9,8 @@ import fracbarrier as fb
 
 @pytest.mark.parametrize("book", sorted(FOLDER.glob("*.csv")), ids=lambda path: path.stem)
 def test_reference_book(book):
-    result = fb.price_book(book)
+    market = book.with_suffix(".toml")
+    result = fb.price_book(book, market if market.exists() else None)
     gap = (pl.col("value") - pl.col("expected").cast(pl.Float64)).abs()
     # A volatility of 300% is meant here, but the reader asks whether it is.
     asked = pl.col("message").eq_missing("sigma is 3, which is read as 300%. Did you mean 3%?")

@@ -1,8 +1,9 @@
 """A surface in a file: three columns, a grid of strikes against expiries, or an FX desk's quotes by delta."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -21,6 +22,8 @@ from fracbarrier._files.table import Chunk, Table
 from fracbarrier._market.surface.fx import NEEDED, OPTIONAL, FxQuotes
 from fracbarrier._market.surface.quotes import MOST_POINTS, STRIKES, VOLS, VolSurface
 from fracbarrier._numerics.types import Floats, Mask
+
+S = TypeVar("S")
 
 _WORDS = {
     "times": "time times t years tenor tenors term maturity maturities expiry expiries expiration expirydate "
@@ -116,7 +119,7 @@ class SurfaceReader:
         self.how = "FX quotes" + self.how
         return self._named(FxQuotes.of, **dict(zip(needed, [times, *quotes], strict=True)))
 
-    def _named(self, build: Any, *lists: Any, **more: Any) -> Any:
+    def _named(self, build: Callable[..., S], *lists: Any, **more: Any) -> S:
         try:
             return build(*lists, **more)
         except InputError as problem:
@@ -160,7 +163,8 @@ class SurfaceReader:
             dated = any(map(_is_time, as_text(chunk.frame[first]).drop_nulls().head(5)))
             if dated == any(map(_is_time, across)):
                 raise InputError(
-                    f"{table.name}: it is unclear which way the strikes run. Head the first column strike or expiry"
+                    f"{table.name}: it is unclear which way the strikes run. "
+                    "Head the first column strike or expiry"
                 )
             down = "times" if dated else "strikes"
         # The header is read as one more column, so that its dates and numbers follow the same rules.
@@ -195,5 +199,4 @@ class SurfaceReader:
             self.table.name, "volatilities", int(kept.sum()), MOST_POINTS, "Leave some strikes out"
         )
         self.how = "a surface of volatilities" + self.how
-        surface: VolSurface = self._named(VolSurface, times[kept], strikes[kept], vols[kept])
-        return surface
+        return self._named(VolSurface, times[kept], strikes[kept], vols[kept])

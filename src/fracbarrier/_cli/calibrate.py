@@ -67,9 +67,8 @@ def _print(result: ChainFit) -> None:
                 worst.columns, worst.select(pl.all().round(4)).rows(), "The largest misses, in points"
             )
         listed = f". --json lists the other {misses.height:,}" * (misses.height > _LISTED)
-        print(
-            f"the surface meets {fit.quotes - misses.height:,} of {fit.quotes:,} quotes, within any spread{listed}"
-        )
+        met = fit.quotes - misses.height
+        print(f"the surface meets {met:,} of {fit.quotes:,} quotes, within any spread{listed}")
     print(result.summary)
     if fit.exercise == "american":
         print(

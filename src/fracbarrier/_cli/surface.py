@@ -45,7 +45,8 @@ def command(
 ) -> None:
     """List the quotes of a surface, the volatilities of its fit, and each miss in points.
 
-    The fit is smooth and free of arbitrage, and is the one that prices use. FX quotes are shown at their strikes.
+    The fit is smooth and free of arbitrage, and is the one that prices use. FX quotes are shown at their
+    strikes.
 
     \b
     fracbarrier surface --market market.toml --underlying ACME --misses
@@ -69,7 +70,8 @@ def command(
         "miss": 100 * gaps,
     }
     table = pl.DataFrame(columns).with_columns(pl.col("miss").round(6) + 0.0).sort("expiry", "strike")
-    summary = f"the fit misses {np.sum(np.abs(gaps) > MISSED):,} of {gaps.size:,} quotes by more than {100 * MISSED:g} points"
+    missed = np.sum(np.abs(gaps) > MISSED)
+    summary = f"the fit misses {missed:,} of {gaps.size:,} quotes by more than {100 * MISSED:g} points"
     say(summary)
     if plot:
         from fracbarrier._report.plots import save

@@ -5,8 +5,8 @@ has beyond such an option: the premium of early exercise, and the effect of the 
 That depends on the fit, so the two are found in turns until they agree. This is de-Americanisation (Burkovska
 and others, "Calibration to American options: numerical investigation of the de-Americanization method"), with
 the fitted model in place of a tree for each quote, so that a chain which the model made gives its parameters
-back. A model with a smile would take too long for that, so there each quote's excess is that of Black-Scholes at
-the model's implied volatility.
+back. A model with a smile would take too long for that, so there each quote's excess is that of Black-Scholes
+at the model's implied volatility.
 """
 
 from collections import Counter

@@ -60,7 +60,9 @@ class ChainFit:
         )
 
     def quotes(self) -> pl.DataFrame:
-        """Each quote that was used, in volatilities. `miss` is how many points the fit lies outside its spread."""
+        """Each quote that was used, in volatilities. `miss` is how many points the fit lies outside its
+        spread.
+        """
         fit, surface = self.found, self.found.surface
         times, forwards = np.array([(each.expiry, each.forward) for each in fit.expiries]).T
         (bid, ask), strike = (

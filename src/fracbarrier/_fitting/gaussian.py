@@ -26,7 +26,7 @@ def fit_clock(
 
 
 def fit_term_structure(surface: Surface) -> Fit:
-    """Each expiry's weighted mean volatility, pooled with its neighbours' wherever total variance would fall."""
+    """Each expiry's mean volatility, pooled with its neighbours' where total variance would fall."""
     times, which = np.unique(surface.years, return_inverse=True)
     weights = np.bincount(which, surface.weight**2)
     means = np.bincount(which, surface.weight**2 * surface.vol) / weights

@@ -20,8 +20,8 @@ def fit_local(surface: Surface, market: Forwards) -> Fit:
     expiries, counts = np.unique(years, return_counts=True)
     if counts.max() < LEAST_STRIKES or expiries.size > MOST_EXPIRIES:
         raise InputError(
-            f"the chain has {expiries.size:,} expiries with up to {counts.max():,} usable quotes, but a surface "
-            f"needs {LEAST_STRIKES} at one, and at most {MOST_EXPIRIES}. Choose another model"
+            f"the chain has {expiries.size:,} expiries with up to {counts.max():,} usable quotes, but a "
+            f"surface needs {LEAST_STRIKES} at one, and at most {MOST_EXPIRIES}. Choose another model"
         )
     bid, ask = surface.bid_and_ask()
     spreads = np.maximum(0.5 * (ask - bid), _LEAST_SPREAD)

@@ -1,4 +1,4 @@
-"""How much the model matters on a smile: the papers' models at its volatilities, or all fitted to one chain."""
+"""How much the model matters on a smile: the papers' models at its volatilities, or all on one chain."""
 
 from collections.abc import Callable
 
@@ -39,7 +39,7 @@ def _at_the_money(trade: Trades) -> tuple[Floats, Floats]:
 
 
 def beside_papers(trades: Trades, outcome: Outcome, run: Run) -> Outcome:
-    """The outcome with a column for each of `PAPERS`, and its error and engine, where the model has a smile."""
+    """The outcome with a column for each of `PAPERS`, with error and engine, where the model has a smile."""
     model = trades.get("model")
     if model in NOISES:
         return outcome
@@ -74,7 +74,7 @@ def beside_papers(trades: Trades, outcome: Outcome, run: Run) -> Outcome:
 def fit_every_model(
     chain: Chain, american: bool, jumps: bool, notes: list[str], progress: Callable[[float], None]
 ) -> dict[str, ChainFit]:
-    """By name. With `jumps`, each model that takes them comes twice. One that cannot be fitted gets a note."""
+    """By name. With `jumps`, each model that takes them comes twice. One that fails gets a note."""
     fits = {}
     for model, kind in DYNAMICS.items():
         for jumping in (False, True)[: 1 + (jumps and "jumps" in kind.parts)]:

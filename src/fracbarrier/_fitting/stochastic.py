@@ -1,7 +1,8 @@
 """The fit of a stochastic volatility, by least squares on the implied volatilities of its exact prices.
 
-A model's smile is smooth, so each expiry is priced at a few Chebyshev points, and interpolated to its quotes. The
-search starts on a few expiries. At the end every quote is priced, and what interpolation missed is taken off.
+A model's smile is smooth, so each expiry is priced at a few Chebyshev points, and interpolated to its quotes.
+The search starts on a few expiries. At the end every quote is priced, and what interpolation missed is taken
+off.
 """
 
 from collections.abc import Callable
@@ -35,7 +36,7 @@ _JUMP_STARTS = ((0.2, -0.15, 0.15), (2.0, -0.02, 0.04), (0.2, 0.15, 0.1))
 _SCOUTED_EXPIRIES, _SCOUTED_POINTS, _POINTS = 8, 7, 11
 _STEP = 1e-5  # relative, of a forward difference: about the root of a volatility's rounding error
 _SEEN = 1e-7  # volatility: a smaller miss of the interpolation is left alone
-_WORTH_POLISHING, _WORTH_CORRECTING = 1e-4, 0.02  # of the error: a gain, and a miss of the interpolation
+_WORTH_POLISHING, _WORTH_CORRECTING = 5e-4, 0.02  # of the error: a gain, and a miss of the interpolation
 
 
 def smile_of(fields: dict[str, Any], years: Floats, moneyness: Floats, guess: Floats) -> Floats:
@@ -48,7 +49,7 @@ def smile_of(fields: dict[str, Any], years: Floats, moneyness: Floats, guess: Fl
 
 @dataclass(frozen=True)
 class _Sampled:
-    """A model priced at a few points, from which quote q has the volatility Σ `weights[q]` at `columns[q]`."""
+    """A model priced at a few points, so that quote q has the volatility Σ `weights[q]` at `columns[q]`."""
 
     model: str
     names: list[str]

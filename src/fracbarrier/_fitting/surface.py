@@ -37,7 +37,7 @@ class Surface(Columns):
         sides, root = np.full((2, self.years.size), np.nan), np.sqrt(self.years)
         if self.doubt is not None and (rows := np.isfinite(self.doubt)).any():
             distance, deviation = np.abs(self.moneyness[rows]), (self.vol * root)[rows]
-            logs = log_price(distance, deviation)[0] + np.log1p([[-1.0], [1.0]] * self.doubt[rows])
+            logs = log_price(distance, deviation)[0] + np.log1p(np.outer([-1.0, 1.0], self.doubt[rows]))
             sides[:, rows] = implied_deviation(distance, logs, deviation + 0.0 * logs) / root[rows]
         return sides
 

@@ -44,7 +44,8 @@ class HestonVariance(Dynamics):
         v0, kappa, theta = (trades.get(f"vol.{name}") for name in PARAMETERS[:3])
         yield from trades.diagnose(
             (v0 == 0) & ((kappa == 0) | (theta == 0)) & (trades.get("type") != int(Type.ZERO_COUPON_BOND)),
-            "vol.v0 is 0, and so is vol.kappa or vol.theta, so there is never any variance. Give vol.v0 above 0",
+            "vol.v0 is 0, and so is vol.kappa or vol.theta, so there is never any variance. "
+            "Give vol.v0 above 0",
         )
 
     @classmethod

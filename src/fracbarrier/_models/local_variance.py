@@ -20,7 +20,7 @@ _NOTHING = 1e-300
 def local_variances(
     table: Table, t: float, floor: float, prices: Floats, scratch: Floats, out: Floats
 ) -> None:
-    """The variance a year of ln S, where the pure price is each of `prices` less `floor`. It is 0 below that."""
+    """The variance a year of ln S, where the pure price is each of `prices` less `floor`; 0 below that."""
     j = bisect(table.times, 1, table.times.size - 1, t) - 1
     per_year = 1.0 / (table.times[j + 1] - table.times[j])
     share, last = larger((t - table.times[j]) * per_year, _LEAST_SHARE), table.values.shape[1] - 1.0

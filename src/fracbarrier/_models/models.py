@@ -109,7 +109,8 @@ class LocalVolatility(Model):
 
 @dataclass(frozen=True, eq=False)
 class Heston(Model):
-    """The variance starts at `v0`, and dV = kappa (theta - V) dt + xi √V dW, correlated by `rho` with the asset.
+    """The variance starts at `v0`, and dV = kappa (theta - V) dt + xi √V dW, correlated by `rho` with the
+    asset.
 
     With `jumps` this is Bates's model. It takes no `short_rate`.
     """

@@ -92,7 +92,8 @@ def own_strike_faults(trades: Trades) -> Iterator[Diagnostic]:
     plain = (trades.get("payoff") == STANDARD) & (trades.get("exercise") == EUROPEAN) & (kind == Type.VANILLA)
     yield from trades.diagnose(
         np.logical_not(plain | (kind == Type.ZERO_COUPON_BOND)),
-        f"sigma is a surface, but under black-scholes only a European call or put has a volatility there. {remedy}",
+        "sigma is a surface, but under black-scholes only a European call or put has a volatility there. "
+        + remedy,
     )
 
 
@@ -110,7 +111,7 @@ def _verdict(surface: VolSurface, market: Forwards) -> tuple[str, str]:
         return "the dividends up to the last expiry of sigma are worth the whole spot. Check their unit", ""
     if (misses := misses_of(surface, market)) is None:
         return NO_FIT, ""
-    if not (count := np.count_nonzero(np.abs(misses) > MISSED)):
+    if not (count := int(np.count_nonzero(np.abs(misses) > MISSED))):
         return "", ""
     worst = "; ".join(
         f"strike {surface.strikes[k]:.6g} at {surface.times[k]:.4g} years by {100 * misses[k]:+.2f} points"

@@ -59,9 +59,8 @@ def model_faults(trades: Trades) -> Iterator[Diagnostic]:
             pays_asset_at_hit(trades)
             & ((not invertible(trades.values)) | (trades.get("barrier_style") != FIXED)),
             "payout_currency is the pair's first, but that is paid at hit only on a fixed barrier, under "
-            "markov "
-            "dynamics, without a short_rate or dividends, and under heston with vol.kappa above vol.rho × vol.xi. "
-            "Set pay_at to expiry",
+            "markov dynamics, without a short_rate or dividends, under no rough volatility, and under heston "
+            "with vol.kappa above vol.rho × vol.xi. Set pay_at to expiry",
         )
 
 
@@ -73,7 +72,8 @@ def part_faults(trades: Trades) -> Iterator[Diagnostic]:
             others = ", ".join(name for name, kind in DYNAMICS.items() if part in kind.parts)
             yield from trades.diagnose(
                 part != "jumps" or trades.get("jumps.intensity") != 0,
-                f"{part} is given, but model {model} does not take it. Remove it, or set model to one of {others}",
+                f"{part} is given, but model {model} does not take it. "
+                f"Remove it, or set model to one of {others}",
             )
 
 

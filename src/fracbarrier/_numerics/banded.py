@@ -24,7 +24,7 @@ def _add_gram(columns: Ints, values: Floats, weights: Floats, band: Floats) -> N
 
 @kernel
 def factorise(band: Floats) -> None:
-    """Overwrite a matrix with L and 1 / D of its factors L D Lᵀ, or with NaN if it is not positive definite."""
+    """Overwrite a matrix with L and 1 / D of its factors L D Lᵀ, or with NaN unless it is definite."""
     size, column = band.shape[0], np.empty(band.shape[1])
     for i in range(size):
         reach = min(band.shape[1], size - i)

@@ -7,7 +7,8 @@ from fracbarrier._numerics.elementary import exp, expm1, fma, larger, log, polyn
 
 _ROUND = 1.5 * 2.0**52  # adding it, and taking it away, rounds to an integer
 _PI_LOW = 1.2246467991473532e-16  # π less its nearest float
-# Taylor's series, to below 1e-17: of the sine and the cosine up to π/2, and of the arctangent up to tan(π/16).
+# Taylor's series, to below 1e-17: of the sine and the cosine up to π/2, and of the arctangent up to
+# tan(π/16).
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k + 2) for k in range(11))
 _ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(12))

@@ -6,10 +6,10 @@ its own, the optimum has
 
     Aᵀu + PᵀP c = Jᵀλ,      r = variance u + over - under,      margins = slack,
 
-where J is the margins' Jacobian, and in each of the pairs (λ, slack), (limit - u, over) and (limit + u, under)
-one member is 0. Newton's method follows the path on which those products are equal, down to 0, with Mehrotra's
-predictor and corrector (Nocedal and Wright, "Numerical optimization", sections 14.2 and 19.3). Each step
-factorises one banded matrix. Only the inequalities that have come near to binding take part.
+where J is the margins' Jacobian, and in each of the pairs (λ, slack), (limit - u, over) and (limit + u,
+under) one member is 0. Newton's method follows the path on which those products are equal, down to 0, with
+Mehrotra's predictor and corrector (Nocedal and Wright, "Numerical optimization", sections 14.2 and 19.3).
+Each step factorises one banded matrix. Only the inequalities that have come near to binding take part.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import polars as pl
@@ -27,7 +28,7 @@ def years_in_words(years: float) -> str:
 
 
 def _smile(plot: Axes, quotes: pl.DataFrame) -> None:
-    dots = {"linestyle": "", "markersize": 2.0 if quotes.height > 40 else 4.0}
+    dots: dict[str, Any] = {"linestyle": "", "markersize": 2.0 if quotes.height > 40 else 4.0}
     if "bid_vol" in quotes and quotes["bid_vol"].count():
         plot.plot(quotes["strike"], 100 * quotes["bid_vol"], marker="^", color="#1f5fa8", label="bid", **dots)
         plot.plot(quotes["strike"], 100 * quotes["ask_vol"], marker="v", color="#c23b22", label="ask", **dots)

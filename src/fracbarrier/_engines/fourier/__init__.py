@@ -4,9 +4,9 @@ For k = ln(strike / forward) and M(z) = E (S / F)^z, the payoff asset S + cash a
 
     1 / (2πi) ∫ M(z) e^(-zk) (asset strike / (z - 1) + cash / z) dz,
 
-upward along a line to the right of both poles. Any other line differs by the residues that it has passed (Lewis,
-"A simple option formula for general jump-diffusion and other exponential Lévy processes"). `contour` takes
-that integral under Heston's model, and `solve` joins it to the trades.
+upward along a line to the right of both poles. Any other line differs by the residues that it has passed
+(Lewis, "A simple option formula for general jump-diffusion and other exponential Lévy processes"). `contour`
+takes that integral under Heston's model, and `solve` joins it to the trades.
 """
 
 from fracbarrier._engines.base import Bumps, Engine

@@ -25,7 +25,8 @@ from fracbarrier._numerics.records import record
 from fracbarrier._numerics.tiles import lane, tile_of
 
 CLAIM = record("years forward strike sign asset cash variance jumps jump_size jump_spread tolerance")
-"""`asset` and `cash` are discounted. `variance` is the diffusion's mean one, and `jumps` their mean number."""
+"""`asset` and `cash` are discounted. `variance` is the diffusion's mean one, and `jumps` their mean number.
+"""
 RESULT = record("value error dv_dx d2v_dx2")
 _TILE = tile_of(
     "x", "y", "dx", "dy", "root_x", "root_y", "r_x", "r_y", "log_x", "log_y", "value", "once", "twice", "size"
@@ -42,7 +43,8 @@ _ROUNDING = 16.0 * EPS  # of each term, and again for each unit of its exponent
 
 
 class Term(NamedTuple):
-    """The claim given a number of jumps, times their chance: (`asset` S / F + `cash`) beyond the log-strike `k`.
+    """The claim given a number of jumps, times their chance: (`asset` S / F + `cash`) beyond the log-strike
+    `k`.
 
     `pole` is the asset's part at the strike, and `normal` the variance that the jumps add.
     """

@@ -2,8 +2,8 @@
 
 `plan` and `grid` choose the times, `scheme` the law of the paths, and `paths` draws them. `payoffs` and
 `brownian_bridge` pay the trades, or `dividends` does. Then `estimate` gives the error, and `family` adds
-paths or steps until it is met. All that is for a Gaussian clock, and `gaussian` joins it. Where the volatility
-depends on the path, `stepped` takes the place of all but `estimate` and `family`.
+paths or steps until it is met. All that is for a Gaussian clock, and `gaussian` joins it. Where the
+volatility depends on the path, `stepped` takes the place of all but `estimate` and `family`.
 """
 
 from fracbarrier._engines.base import Bumps, Engine

@@ -14,8 +14,8 @@ ones:
     scheme               `scheme` takes a time step, by way of `tridiagonal`, and `rollback` takes them all
 
 `grid` joins these for a block of trades, and `richardson` extrapolates over finer and finer copies of it.
-Under local volatility v' depends on y too. Heston's variance, or a short rate that a fixed barrier feels, is a
-`second_factor`. Then `two_factor` takes the place of `grid`, and `adi` that of `scheme`.
+Under local volatility v' depends on y too. Heston's variance, or a short rate that a fixed barrier feels, is
+a `second_factor`. Then `two_factor` takes the place of `grid`, and `adi` that of `scheme`.
 """
 
 from fracbarrier._engines.base import Bumps, Engine

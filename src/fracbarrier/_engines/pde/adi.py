@@ -6,8 +6,8 @@ With the operator over the step split as A = A₀ + A₁ + A₂, into its mixed 
     (1 - θA₁)(1 - θA₂) (u_next - u) = A u + θ A₀ d + (1/2 - θ) A d.
 
 At θ = 1/3 it is of second order, and stable at any correlation (in 't Hout and Foulon, "ADI finite difference
-schemes for option pricing in the Heston model with correlation"). Arrays run over (z, y). So the systems along
-z, which are all alike, share the vector lanes, and those along y are eliminated side by side.
+schemes for option pricing in the Heston model with correlation"). Arrays run over (z, y). So the systems
+along z, which are all alike, share the vector lanes, and those along y are eliminated side by side.
 """
 
 import math
@@ -21,8 +21,8 @@ from fracbarrier._numerics.types import Floats
 
 THETA = 1.0 / 3.0
 BAND, _SELF = 5, 2  # a line's weights on the two lines below it, on itself, and on the two above
-# By line and by `BAND`: the weights for u_zz, for u_z, and for u_z upwind of a drift up and of one down; A₂; and
-# the factors of 1 - θA₂.
+# By line and by `BAND`: the weights for u_zz, for u_z, and for u_z upwind of a drift up and of one down; A₂;
+# and the factors of 1 - θA₂.
 STENCIL_ROWS = 6
 _BEND, _CENTRAL, _RISING, _FALLING, _ALONG_Z, _FACTORS = range(STENCIL_ROWS)
 # The planes of a workspace: A u, a change, and the three factors of 1 - θA₁.
@@ -181,9 +181,9 @@ def _solve(stencils: Floats, low: int, high: int, edges: Floats, work: Floats) -
         for j in range(np.uint64(lines)):
             out[j, i] = (known[j, i] + lower[j, i] * out[j, i - ONE]) * pivot[j, i]
     for back in range(high - 1, low, -1):
-        i = np.uint64(back)
+        k = np.uint64(back)
         for j in range(np.uint64(lines)):
-            out[j, i] += upper[j, i] * out[j, i + ONE]
+            out[j, k] += upper[j, k] * out[j, k + ONE]
     for j in range(1, lines):
         line, near, far, a, b = out[j], out[j - 1], out[max(j - 2, 0)], factors[j, 1], factors[j, 0]
         for i in range(np.uint64(low), np.uint64(high + 1)):

@@ -50,6 +50,11 @@ class Grid:
         trades = trades_of(frame, split, frozen.inner if frozen else None)
         return cls(frame, split, trades, *time_grid_of(frame, frozen.steps if frozen else None))
 
+    @property
+    def erratic(self) -> Mask:
+        """Whether the errors beyond the second order form no series."""
+        return self.frame.erratic
+
     def resolution(self, level: Ints, terms: Ints) -> Resolution:
         inner = np.abs(self.trades["upper_node"] - self.trades["lower_node"])
         return Resolution(level, terms, inner, self.steps, np.zeros_like(level))

@@ -83,7 +83,7 @@ def weigh_variances(plain: Floats, variances: Floats, weights: Floats) -> None:
 
 
 @inline
-def on_neighbours(variance: float, drift: float, weights: Floats, i: np.uint64) -> tuple[float, float]:
+def on_neighbours(variance: float, drift: float, weights: Floats, i: Any) -> tuple[float, float]:
     """The weights of variance (u'' - u') / 2 + drift u' on a node's two neighbours."""
     below = 0.5 * variance * weights[_GAMMA_BELOW, i] + drift * weights[_SLOPE_BELOW, i]
     return below, 0.5 * variance * weights[_GAMMA_ABOVE, i] + drift * weights[_SLOPE_ABOVE, i]

@@ -28,7 +28,9 @@ class Region(NamedTuple):
 
 
 def exercise_region(problem: Problem) -> Region:
-    """For one settled trade. A knock-in's is that of the vanilla which it becomes, and Heston's is at about today's variance."""
+    """For one settled trade. A knock-in's is that of the vanilla which it becomes, and Heston's is at about
+    today's variance.
+    """
     if not (problem.terms.exercise and problem.terms.exercise.ahead[0]):
         return Region(*np.empty((3, 0)))
     ((_, events),) = problem.by_events()

@@ -144,7 +144,7 @@ def refine(grid: Grid, tolerance: Floats, derivatives: bool) -> Solution:
         found[level, pending] = solved[:, :3]
         if level < _FIRST_LEVEL:
             continue
-        best, errors = _estimate(found, level, grid.frame.erratic)
+        best, errors = _estimate(found, level, grid.erratic)
         if grid.trades["american"].any():
             errors = np.where(grid.trades["american"][:, None], _american_errors(found, level), errors)
         errors[pending, 0] += solved[:, 3]
@@ -182,5 +182,5 @@ def repeat(grid: Grid, frozen: Resolution) -> Solution:
         if (rows := (level <= levels) & (level >= levels - 2)).any():
             found[level, rows] = grid.solve(rows, fineness, terms)[:, :3]
         if (rows := levels == level).any():
-            values[rows] = _best(found, level, grid.frame.erratic)[rows]
+            values[rows] = _best(found, level, grid.erratic)[rows]
     return Solution(values[:, 0], np.zeros(size), values[:, 1], values[:, 2], frozen)

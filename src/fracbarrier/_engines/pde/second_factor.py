@@ -5,8 +5,8 @@ Both make one affine equation, for the value u in today's money and the log-pric
     ∂u/∂t + (v' + variance z)/2 (u_yy - u_y) + (m' + rate z) u_y - rate z u
           + (w' + diffusion z)/2 u_zz + (pull - reversion z) u_z + (c' + cross z) u_yz = 0.
 
-Under Heston's model `variance` is 1, and the totals v, w and c are 0. Under a short rate `rate` is 1, and they
-are the variances of the two noises and their covariance, on the model's clocks.
+Under Heston's model `variance` is 1, and the totals v, w and c are 0. Under a short rate `rate` is 1, and
+they are the variances of the two noises and their covariance, on the model's clocks.
 """
 
 from dataclasses import dataclass
@@ -35,7 +35,8 @@ A `fitted` rate is Hull and White's, whose pull is the variance of z.
 TOTALS = record("asset factor shared")
 """v, w and c at a mark."""
 
-# At the far end of the mesh z only drifts back, so its place matters far less than the chance of getting there.
+# At the far end of the mesh z only drifts back, so its place matters far less than the chance of getting
+# there.
 _VARIANCE_TAIL = 14.0  # that chance is about e to the minus this
 _RATE_DEVIATIONS = 6.0
 # These change only how soon refinement meets the tolerance.

@@ -34,7 +34,8 @@ SPAN = record(
 A `graded` one has a single step, and follows its marks; another is crossed evenly. The `lower` and `upper`
 barrier are monitored throughout if continuous, and else at the `fixing`. A `dividend` takes X / start to
 `kept` X / start - `paid`. `exercise` marks a Bermudan's date. The values at the start of a `noted` one
-are taken down. A local volatility is that of the pure price, `scale` X / (its mean without dividends) - `floor`.
+are taken down. A local volatility is that of the pure price, `scale` X / (its mean without dividends) -
+`floor`.
 """
 MARK = record(floats="time variance carry coupling hit asset cash")
 """Running totals at a time, and what a `hit` pays then. Exercise pays `asset` X / start + `cash`."""

@@ -1,9 +1,9 @@
 """The steps in time.
 
 Each trade's life is cut into stretches once, and a refinement divides every stretch alike. On a Gaussian
-clock, away from continuous barriers, costs and American exercise, the generators of different times commute, so only a
-stretch's totals count and it is crossed in equal steps. Other stretches are `graded`: their steps follow the
-clocks and the curves.
+clock, away from continuous barriers, costs and American exercise, the generators of different times commute,
+so only a stretch's totals count and it is crossed in equal steps. Other stretches are `graded`: their steps
+follow the clocks and the curves.
 """
 
 from dataclasses import dataclass, replace

@@ -11,6 +11,7 @@ from fracbarrier._engines.pde.second_factor import RateFactor, factors_of, total
 from fracbarrier._engines.pde.tables import Notes, Resolution
 from fracbarrier._engines.pde.terminal_condition import at_expiry
 from fracbarrier._engines.pde.two_factor_rollback import roll_back_in_two
+from fracbarrier._models.heston import HestonVariance
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -21,6 +22,11 @@ class TwoFactorGrid(Grid):
 
     factors: Any
 
+    @property
+    def erratic(self) -> Mask:
+        """Near a variance of 0 the solution is not smooth enough for an error in h⁴ to be cancelled."""
+        return super().erratic | isinstance(self.frame.problem.dynamics, HestonVariance)
+
     def resolution(self, level: Ints, terms: Ints) -> Resolution:
         return replace(super().resolution(level, terms), across=self.factors["cells"])
 
@@ -28,7 +34,7 @@ class TwoFactorGrid(Grid):
         times, out = self.spans(chosen, fineness), np.zeros((self.trades.size, 4))
         owner = np.repeat(np.arange(self.trades.size), np.diff(times.first))
         totals = totals_of(self.frame.problem.take(owner), times.marks["time"].copy())
-        for row in np.flatnonzero(chosen):
+        for row in np.flatnonzero(chosen).tolist():
             size = self.trades["cells"][row] * fineness + 1
             nodes, values = np.empty(size), np.zeros(2 * size)
             at_expiry(self.trades, np.array([row]), times.spans, times.first, fineness, terms, nodes, values)

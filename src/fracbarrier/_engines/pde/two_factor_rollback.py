@@ -1,8 +1,9 @@
-"""From the terminal condition back to today in two factors. Each line of z meets the events as one factor does.
+"""From the terminal condition back to today in two factors. Each line of z meets the events as one factor
+does.
 
 An American's values are kept above the payoff by operator splitting: the step takes the last one's Lagrange
-multiplier as a source, and the constraint then updates both (Haentjens and in 't Hout, "ADI schemes for pricing
-American options under the Heston model").
+multiplier as a source, and the constraint then updates both (Haentjens and in 't Hout, "ADI schemes for
+pricing American options under the Heston model").
 """
 
 import math
@@ -146,6 +147,9 @@ def roll_back_in_two(
         lower, upper = barrier_nodes(trade, span, fineness) if trade.continuous else (0, size - 1)
         at_barrier = trade.american and not trade.knock_in
         _touch(u, end.hit, lower, upper, prices, payoff if at_barrier else nothing)
+        if trade.american:  # an instant before the span's events
+            low, high = (lower, upper) if at_barrier else (0, size - 1)
+            _exercise(payoff, prices, low, high, 0.0, work[EXPLICIT], u[holder])
         if noted < regions.size and span.exercise:
             _note(y, prices, shift, payoff, end.time, work[EXPLICIT], u[holder, today], regions[noted])
             noted += 1

@@ -11,7 +11,7 @@ floors depend on the spot, so a surface that is clear of arbitrage keeps each st
 spot moves.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -125,11 +125,12 @@ def _roughness(frame: Frame, middles: Floats, widths: Floats) -> Rows:
 
 def _drift(frame: Frame, middles: Floats, widths: Floats) -> Rows:
     owner, x, weights = _points(frame, 2)
-    owner, x, weights = (each[owner > 0] for each in (owner, x, weights))
+    owner, x, weights = owner[owner > 0], x[owner > 0], weights[owner > 0]
     scale, gaps = np.hypot(widths[owner], x - middles[owner]), np.diff(np.log(frame.expiries))[owner - 1]
     factor, before = np.sqrt(_DRIFT * scale * weights / gaps), x - np.diff(frame.centres)[owner - 1]
     sides = (
         frame.splines.basis(owner - 1, before, 2).rows(1, -factor),
         frame.splines.basis(owner, x, 2).rows(1, factor),
     )
-    return Rows(*map(np.hstack, zip(*sides, strict=True)))
+    joined: list[Any] = [np.hstack(pair) for pair in zip(*sides, strict=True)]
+    return Rows(*joined)

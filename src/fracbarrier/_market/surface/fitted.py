@@ -102,8 +102,9 @@ class FittedSurface:
             np.exp(frame.splines.basis(j, frame.centres[j] + k, 1).times(self.coefficients)[0])
             for j in (np.maximum(interval - 1, 0), np.minimum(interval, last))
         )
-        w = (1.0 - share) * earlier * (interval > 0) + share * later
-        return (w + frame.last_variance * np.maximum(t - frame.expiries[-1], 0.0)).reshape(shape)
+        w: Floats = (1.0 - share) * earlier * (interval > 0) + share * later
+        w += frame.last_variance * np.maximum(t - frame.expiries[-1], 0.0)
+        return w.reshape(shape)
 
     def vols(self, strike: Floats, t: Floats) -> Floats:
         """Black's volatility, on the forward net of dividends, of options that expire after today."""

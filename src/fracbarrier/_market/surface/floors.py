@@ -76,7 +76,9 @@ def _gradients(
 
 
 class Floors:
-    """Each margin is a share of its floor. Those of the growth come first, by (expiry, k), and then those of g."""
+    """Each margin is a share of its floor. Those of the growth come first, by (expiry, k), and then those of
+    g.
+    """
 
     def __init__(self, frame: Frame, nodes: int) -> None:
         self.frame, self.k, expiries = frame, frame.blank_table(nodes).moneyness, frame.expiries

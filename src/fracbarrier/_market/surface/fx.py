@@ -2,8 +2,9 @@
 
 The conventions are those of Reiswich and Wystup, "A guide to FX options quoting conventions". With
 d± = (ln(F / K) ± s² / 2) / s for the deviation s, and φ = 1 for a call and -1 for a put, a forward delta is
-φ Φ(φ d+). Adjusted for the premium it is φ (K / F) Φ(φ d-). A spot delta is either, times the foreign discount
-factor. The smile's call and put at one delta have the volatilities atm + butterfly ± risk reversal / 2.
+φ Φ(φ d+). Adjusted for the premium it is φ (K / F) Φ(φ d-). A spot delta is either, times the foreign
+discount factor. The smile's call and put at one delta have the volatilities atm + butterfly ± risk reversal /
+2.
 """
 
 from dataclasses import dataclass
@@ -109,7 +110,8 @@ class _Smile:
         no_strike = "have no strike under this delta_convention. Check it, the volatilities and the rates"
         if not self.adjusted:
             self._refuse(target >= 1.0, no_strike)
-            return forward * np.exp(s * (0.5 * s - _SIDES * ndtri(target)))
+            strikes: Floats = forward * np.exp(s * (0.5 * s - _SIDES * ndtri(target)))
+            return strikes
 
         def excess(d: Floats) -> Floats:
             """ln(|delta| / target) at φ d- = d."""
@@ -122,7 +124,8 @@ class _Smile:
             lambda d: _SIDES * s - np.exp(-0.5 * d * d - log_ndtr(d)) / np.sqrt(2 * np.pi), -far, far
         )
         self._refuse(excess(peak) < 0, no_strike)
-        return forward * np.exp(-s * (_SIDES * _bisect(excess, -far - s, peak) + 0.5 * s))
+        strikes = forward * np.exp(-s * (_SIDES * _bisect(excess, -far - s, peak) + 0.5 * s))
+        return strikes
 
     def surface(self, butterflies: Floats) -> VolSurface:
         t, atm = self.times, np.array(self.quotes.atm)

@@ -23,7 +23,8 @@ def _local_size(x: Floats, y: Floats, order: int) -> Floats:
     weights = 1.0 / (gaps + np.eye(order + 1)).prod(axis=2)
     squares = (weights * sliding_window_view(y, order + 1)).sum(axis=1) ** 2 / (weights**2).sum(axis=1)
     squares = np.pad(squares, (order // 2 + 2, order - order // 2 + 2), "edge")
-    return np.sqrt(np.convolve(squares, _NEIGHBOURS / _NEIGHBOURS.sum(), "valid") + 1e-30)
+    noise: Floats = np.sqrt(np.convolve(squares, _NEIGHBOURS / _NEIGHBOURS.sum(), "valid") + 1e-30)
+    return noise
 
 
 def scatter(x: Floats, y: Floats) -> Floats:

@@ -54,13 +54,13 @@ class VolSurface:
         strikes_at = np.unique(np.unique(given[0] + 1j * given[1]).real, return_counts=True)[1]
         if (most := strikes_at.max(initial=0)) < LEAST_STRIKES:
             raise InputError(
-                f"a surface has too few points: no expiry has more than {most} strike{'s' * (most != 1)}, and "
-                f"one needs {LEAST_STRIKES}. Give more strikes, or give sigma as a curve of times and vols"
+                f"a surface has too few points: no expiry has more than {most} strike{'s' * (most != 1)}, "
+                f"and one needs {LEAST_STRIKES}. Give more strikes, or give sigma as a curve of times and vols"
             )
         if strikes_at.size > MOST_EXPIRIES:
             raise InputError(
-                f"a surface has {strikes_at.size:,} expiries, but may have {MOST_EXPIRIES}. Give the quotes of "
-                "one expiry exactly the same time, or leave some expiries out"
+                f"a surface has {strikes_at.size:,} expiries, but may have {MOST_EXPIRIES}. Give the "
+                "quotes of one expiry exactly the same time, or leave some expiries out"
             )
         self.__dict__.update(
             zip(("times", "strikes", "vols"), (tuple(c.tolist()) for c in given), strict=True)

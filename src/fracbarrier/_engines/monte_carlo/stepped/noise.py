@@ -31,7 +31,9 @@ def draw(
     tile: Tile,
     motions: Floats,
 ) -> None:
-    """Fill in `motions`, by (motion, node, lane); the tile's `early` uniforms; and its `rest` with the jumps so far."""
+    """Fill in `motions`, by (motion, node, lane); the tile's `early` uniforms; and its `rest` with the jumps
+    so far.
+    """
     count, normals = bisection.nodes.size, tile.normals
     early = JUMP_DIMENSIONS if jump_law.counts.size else 0
     path_keys(key, index * LANES, tile.keys)

@@ -1,4 +1,5 @@
-"""What walked paths pay. As on a Gaussian clock, the normal z is integrated over the interval on which they pay.
+"""What walked paths pay. As on a Gaussian clock, the normal z is integrated over the interval on which they
+pay.
 
 Between nodes a path is a Brownian bridge with the variance of its step, and jumps come at the step's end.
 """
@@ -18,11 +19,11 @@ from fracbarrier._numerics.records import record
 from fracbarrier._numerics.types import Floats
 
 CLAIM = record("lower upper strike sign asset cash rebate hit_rebate control offset", flags="knock_in")
-"""Levels are logs over the start. The payoff is worth `asset` X / start + `cash` today, and both rebates, were
-they paid at expiry, `rebate`.
+"""Levels are logs over the start. The payoff is worth `asset` X / start + `cash` today, and both rebates,
+were they paid at expiry, `rebate`.
 
-An unbounded payoff may have no variance. So `control` times the path's martingale, whose mean is 1 / `offset`,
-is taken from it: a call is priced as a put and a forward.
+An unbounded payoff may have no variance. So `control` times the path's martingale, whose mean is 1 /
+`offset`, is taken from it: a call is priced as a put and a forward.
 """
 _LOW, _HIGH, _Z, _PAID, _KEPT, _FROM, _TO, _EARLY = range(8)  # the rows of a path's scratch
 _FLAT = 1e-100  # stands for a slope of 0, at which a node keeps all of z's line or none

@@ -1,9 +1,9 @@
 """One step of Heston's variance, by the quadratic-exponential scheme.
 
-The next variance has its exact mean m and variance. It is the square of a normal, or near 0 a mass at 0 with an
-exponential tail, so it is never negative (Andersen, "Simple and efficient simulation of the Heston stochastic
-volatility model"). The asset's part of the shared noise follows from the variance's surprise, and its drift is
-corrected so that the price is a martingale on any grid.
+The next variance has its exact mean m and variance. It is the square of a normal, or near 0 a mass at 0 with
+an exponential tail, so it is never negative (Andersen, "Simple and efficient simulation of the Heston
+stochastic volatility model"). The asset's part of the shared noise follows from the variance's surprise, and
+its drift is corrected so that the price is a martingale on any grid.
 """
 
 import math
@@ -14,8 +14,9 @@ from fracbarrier._numerics.elementary import exp, expm1, larger, log, ndtr, sele
 from fracbarrier._numerics.random import LANES
 from fracbarrier._numerics.types import Floats
 
-# The rows of a step: the variance of ln S over it, the part of that from the asset's own noise, what the shared
-# noise adds to ln S with its drift, the step's normal for that noise, and the variance a year as it stands.
+# The rows of a step: the variance of ln S over it, the part of that from the asset's own noise, what the
+# shared noise adds to ln S with its drift, the step's normal for that noise, and the variance a year as it
+# stands.
 STEP_ROWS = 5
 TOTAL, OWN, SHARED, NORMAL, STATE = range(STEP_ROWS)
 LEAST_XI = 1e-7  # stands for 0, by which the surprise would be divided
@@ -25,7 +26,9 @@ _SAFE = 0.8  # of the loading at which the price would have no mean
 
 @inline
 def quadratic_exponential(mean: float, spread: float, z: float, loading: float) -> tuple[float, float]:
-    """A variable of this mean and variance, less that mean; and the log of a factor of mean 1 that loads on it."""
+    """A variable of this mean and variance, less that mean; and the log of a factor of mean 1 that loads on
+    it.
+    """
     ratio = spread / (mean * mean)
     twice = 2.0 / smaller(ratio, _SWITCH)
     square = twice - 1.0 + math.sqrt(twice * (twice - 1.0))

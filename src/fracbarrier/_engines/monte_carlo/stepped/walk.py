@@ -1,9 +1,10 @@
 """A tile of log-prices, walked step by step on one of the nested grids.
 
-Given the volatility, the asset's own noise is a Brownian motion on the clock of its variance C. The normal z that
-moves its end is left out, for `payoffs` to integrate over: node n stands at its level plus z C(n) / √C(end)
-(Lipton and Sepp, "Toward an efficient hybrid method for pricing barrier options on assets with stochastic
-volatility"). That holds from the last cash dividend on, and under local volatility for the last step alone.
+Given the volatility, the asset's own noise is a Brownian motion on the clock of its variance C. The normal z
+that moves its end is left out, for `payoffs` to integrate over: node n stands at its level plus z C(n) /
+√C(end) (Lipton and Sepp, "Toward an efficient hybrid method for pricing barrier options on assets with
+stochastic volatility"). That holds from the last cash dividend on, and under local volatility for the last
+step alone.
 """
 
 import math
@@ -33,9 +34,9 @@ from fracbarrier._numerics.types import Floats
 NODE = record("time carry kept paid scale floor early", flags="fixing watched")
 """`carry` is the log of the forward without dividends, over the start, with the drift that offsets the jumps.
 
-A dividend takes X / start to `kept` X / start - `paid`. `scale` and `floor` give the pure price just after it,
-as in `Dupire.pure_price`. A continuous barrier is `watched` over the step that ends here. Cash paid at a touch in
-that step is worth `early` more than at expiry.
+A dividend takes X / start to `kept` X / start - `paid`. `scale` and `floor` give the pure price just after
+it, as in `Dupire.pure_price`. A continuous barrier is `watched` over the step that ends here. Cash paid at a
+touch in that step is worth `early` more than at expiry.
 """
 _NOTHING = 1e-300
 
@@ -48,7 +49,8 @@ class Dynamics(NamedTuple):
 
 
 class Path(NamedTuple):
-    """By (step, lane), with row 0 for today: ln(X / start) `before` and `after` each node's jumps and dividend.
+    """By (step, lane), with row 0 for today: ln(X / start) `before` and `after` each node's jumps and
+    dividend.
 
     Both move by `slope` z. `variance` is that of the step to the node. `martingale` is the mean over z of the
     price without its dividends, over its forward.
@@ -73,8 +75,8 @@ def blank_path(nodes: int) -> Path:
 def _local_step(surface: Table, start: Any, end: Any, level: Floats, last: bool, path: Path) -> None:
     """Platen's explicit scheme of weak order 2, which reads the volatility a deviation to each side as well.
 
-    It is equation 15.1.1 of Kloeden and Platen, "Numerical solution of stochastic differential equations", at the
-    step's middle time. The `last` step is Euler's, so that its end is normal.
+    It is equation 15.1.1 of Kloeden and Platen, "Numerical solution of stochastic differential equations", at
+    the step's middle time. The `last` step is Euler's, so that its end is normal.
     """
     step, rows, years = path.step, path.rows, end.time - start.time
     prices, here, below, above = (
