@@ -8,7 +8,9 @@ from pathlib import Path
 
 if __name__ == "__main__":
     here = Path(__file__).parent
-    names = sys.argv[1:] or sorted({path.stem for path in here.glob("*.py")} - {"common", "make_book", "run"})
+    names = sys.argv[1:] or sorted(
+        {path.stem for path in here.glob("*.py")} - {"common", "make_book", "make_chain", "run"}
+    )
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     failed = False
     for name in names:

@@ -132,3 +132,13 @@ def quantlib_with_events(
         )
     option.setPricingEngine(engine)
     return option
+
+
+def ql_heston(v0, kappa, theta, xi, rho, rate=0.05, paid=0.01, jumps=None):
+    """QuantLib's Heston model on a spot of 100, or Bates's with jumps of (intensity, size, spread)."""
+    plain = ql_process(rate, paid, 0.2)
+    given = plain.riskFreeRate(), plain.dividendYield(), plain.stateVariable(), v0, kappa, theta, xi, rho
+    if jumps is None:
+        return ql.HestonModel(ql.HestonProcess(*given))
+    intensity, size, spread = jumps
+    return ql.BatesModel(ql.BatesProcess(*given, intensity, np.log1p(size) - spread**2 / 2, spread))

@@ -51,3 +51,17 @@ def prices(model, truth, years, strike, call, rate=RATE, dividend_yield=YIELD, a
     d1 = np.log(forward / strike) / deviation + deviation / 2
     black = sign * (forward * norm.cdf(sign * d1) - strike * norm.cdf(sign * (d1 - deviation)))
     return np.exp(-rate * years) * (poisson.pmf(count, intensity * years) * black).sum(axis=0)
+
+
+def ssvi(strike, years, rho=-0.6, eta=0.9, variance=0.04):
+    """The volatilities of Gatheral and Jacquier's SSVI surface, which is free of arbitrage."""
+    total = variance * years
+    x = (np.log(strike / SPOT) - (RATE - YIELD) * years) * eta / np.sqrt(total * (1 + total))
+    return np.sqrt(0.5 * variance * (1 + rho * x + np.sqrt((x + rho) ** 2 + 1 - rho**2)))
+
+
+def smile(years=(0.25, 0.5, 1.0, 2.0), count=11):
+    """The times, strikes and volatilities of that surface, out to about three deviations."""
+    times = np.repeat(years, count)
+    strikes = SPOT * np.exp(0.2 * np.sqrt(times) * np.tile(np.linspace(-3, 2, count), len(years)))
+    return times, strikes, ssvi(strikes, times)

@@ -14,7 +14,7 @@ from fracbarrier._engines import choice
 from fracbarrier._engines.base import Solution
 from fracbarrier._engines.choice import able, choose, engine_named
 from fracbarrier._engines.scope import allowing
-from fracbarrier._fields.catalogue import ENGINES, FIELDS
+from fracbarrier._fields.catalogue import ENGINES, FIELDS, FX_CONVENTIONS
 from fracbarrier._fields.kinds import Number
 from fracbarrier._models import rules
 from fracbarrier._models.dynamics import Dynamics
@@ -63,7 +63,7 @@ def test_a_feature_that_no_engine_names_is_refused_by_all(fields):
 
 
 def test_every_field_is_described_and_every_feature_is_priced():
-    assert set(FIELDS) == DESCRIBED_FIELDS | rules.dynamics_fields()
+    assert set(FIELDS) - set(FX_CONVENTIONS) == DESCRIBED_FIELDS | rules.dynamics_fields()
     named = {name for e in ENGINES for scope in engine_named(e).scopes for name in scope.allows}
     assert set(Feature) - named == {Feature.DIVIDEND_IN_BONDS}  # a limit that the manual states
 

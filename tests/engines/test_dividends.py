@@ -124,9 +124,9 @@ def test_simulation_covers_a_random_rate_and_memory():
         paid = np.maximum(paths.spot[:, -1] - 75, 0) * paths.discount[:, -1]
         contracts = fb.Vanilla("call", 75, 1), fb.Barrier("down-and-out", "call", 75, 70, 1, monitoring=4)
         for contract, each in zip(contracts, (paid, paid * (paths.spot > 70).all(axis=1)), strict=True):
-            found = fb.price(contract, model, large, tolerance=0.02)
-            assert found.engine_used == "monte-carlo"
+            found = fb.price(contract, model, large, tolerance=0.02, engine="monte-carlo")
             assert abs(found.value - each.mean()) <= found.error + 3 * each.std() / each.size**0.5
+            assert agree(found, fb.price(contract, model, large, tolerance=0.02, seed=1))
 
 
 def test_proportional_dividends_keep_the_fast_engines():

@@ -320,6 +320,9 @@ class _Reader:
             raise InputError(f"{field.name}: {problem}") from None
 
 
+_GROUPS = {squeeze(name.partition(".")[0]) for name in _BY_KEY.values() if "." in name}
+
+
 def _flattened(table: Mapping[str, Any], section: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The known keys of a table, with those of its parts spelt as `jumps.size`."""
     for key, value in table.items():
@@ -328,7 +331,7 @@ def _flattened(table: Mapping[str, Any], section: str, prefix: str = "") -> Iter
             yield known, value
         elif key.lower().startswith("x_"):
             continue
-        elif isinstance(value, dict) and not prefix and any(k.startswith(squeeze(key)) for k in _BY_KEY):
+        elif isinstance(value, dict) and not prefix and squeeze(key) in _GROUPS:
             yield from _flattened(value, section, key + ".")
         else:
             hint = suggestion(

@@ -69,7 +69,11 @@ def command(
         "model_vol": vols + gaps,
         "miss": 100 * gaps,
     }
-    table = pl.DataFrame(columns).with_columns(pl.col("miss").round(6) + 0.0).sort("expiry", "strike")
+    table = (
+        pl.DataFrame(columns)
+        .with_columns(pl.Series("miss", np.round(100 * gaps, 6) + 0.0))
+        .sort("expiry", "strike")
+    )
     missed = np.sum(np.abs(gaps) > MISSED)
     summary = f"the fit misses {missed:,} of {gaps.size:,} quotes by more than {100 * MISSED:g} points"
     say(summary)

@@ -96,7 +96,8 @@ class Bumps:
     Steps are shares of the change over which the price bends: `spot` for a stencil of `spot_points`, and
     `other` for one of three. They balance the stencil's truncation against the engine's noise, as measured
     by tests/risk/test_greeks.py. Where more digits are cheap, a value whose error exceeds `relative_error`
-    of it is solved again. With `plain_theta`, tomorrow's price needs no frozen resolution.
+    of it is solved again. With `plain_theta`, tomorrow's price needs no frozen resolution. Local
+    volatility is derived anew at each spot, which adds noise, so `spot_on_surface` may ask for a longer step.
     """
 
     spot: float
@@ -104,6 +105,7 @@ class Bumps:
     spot_points: int = 5
     relative_error: float = nan
     plain_theta: bool = False
+    spot_on_surface: float | None = None
 
 
 PlainSolver = Callable[

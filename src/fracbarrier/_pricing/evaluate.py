@@ -86,13 +86,11 @@ def revalue(trades: Trades, run: Run) -> Outcome:
     for first in range(0, valid.size, _BLOCK):
         for rows, part, inverse in as_priced(trades, valid[first : first + _BLOCK]):
             # An engine's derivatives would be by the inverse pair's inputs, so there Greeks come from bumps.
-            # So they do where a strike's volatility and its yield are read from a surface and the dividends.
-            read = (
-                isinstance(part.get("sigma"), VolSurface)
-                and "dividends" in part
-                and part.get("model") in NOISES
-            )
-            asked = replace(run, derivatives=False, sensitivities=()) if inverse or read else run
+            # So they do where a strike's volatility is read from a surface, and its yield from dividends.
+            read = isinstance(part.get("sigma"), VolSurface) and part.get("model") in NOISES
+            asked = replace(run, sensitivities=()) if inverse or read else run
+            if inverse or (read and "dividends" in part):
+                asked = replace(asked, derivatives=False)
             outcome.put(rows, _price(part, asked.take(rows)))
     return outcome
 

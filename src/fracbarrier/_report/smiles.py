@@ -18,13 +18,8 @@ _PANEL = 2.9, 2.2  # inches
 
 def years_in_words(years: float) -> str:
     days = 365.0 * years
-    return (
-        f"{24 * days:.2g} hours"
-        if days < 1
-        else f"{days:.1f} days".replace(".0 ", " ")
-        if years < 1
-        else f"{years:.3g} years"
-    )
+    count, unit = (24 * days, "hour") if days < 1 else (days, "day") if years < 1 else (years, "year")
+    return f"{count:.3g} {unit}" + "s" * (f"{count:.3g}" != "1")
 
 
 def _smile(plot: Axes, quotes: pl.DataFrame) -> None:

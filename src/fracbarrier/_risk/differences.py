@@ -17,6 +17,7 @@ from fracbarrier._engines.choice import engine_named, is_exact
 from fracbarrier._fields.catalogue import DAY, ENGINES
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
+from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
@@ -82,12 +83,12 @@ def _plan(
 ) -> Iterator[_Stencil]:
     asked, expected, pending = trades.get("engine"), own.copy(), wanted.copy()
     choices = (asked, "auto") if asked != "auto" and is_exact(asked) else (asked,)
-    shrunk = np.ones(trades.size)
+    shrunk, on_surface = np.ones(trades.size), isinstance(trades.get("sigma"), VolSurface)
     for _ in range(_ATTEMPTS):
         before = expected.copy()
         for engine, code, centred in product(choices, np.unique(expected[pending]).tolist(), (True, False)):
             bumps = engine_named(ENGINES[code]).bumps
-            share = bumps.spot if field == "spot" else bumps.other
+            share = bumps.other if field != "spot" else (on_surface and bumps.spot_on_surface) or bumps.spot
             for offsets in _shapes(field, bumps, centred):
                 alike = (before == code) & (expected == code) & ((own == code) == centred)
                 rows = np.flatnonzero(pending & alike)

@@ -10,7 +10,7 @@ from references import priced, rows_of, trade
 from scipy.stats import qmc
 
 import fracbarrier as fb
-from fracbarrier._engines.monte_carlo import family
+from fracbarrier._engines.monte_carlo import gaussian
 from fracbarrier._engines.monte_carlo.sobol import DIMENSIONS, points
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run, evaluate
@@ -178,7 +178,7 @@ def test_frozen_effort_gives_smooth_greeks(fields):
 def test_ctrl_c_stops_every_thread(monkeypatch):
     """Counted in blocks of paths and not in seconds, so that the machine's load does not matter."""
     book = trade(**CALL, sigma=[0.2, 0.3], monitoring=500, engine="monte-carlo", tolerance=1e-9)
-    begun, presses, pay = [], iter([False] * 20 + [True]), family.pay
+    begun, presses, pay = [], iter([False] * 20 + [True]), gaussian.pay
 
     def watched(*arguments):
         begun.append(threading.current_thread())
@@ -186,7 +186,7 @@ def test_ctrl_c_stops_every_thread(monkeypatch):
             _thread.interrupt_main()
         pay(*arguments)
 
-    monkeypatch.setattr(family, "pay", watched)
+    monkeypatch.setattr(gaussian, "pay", watched)
     with limited_to(2), pytest.raises(KeyboardInterrupt):
         evaluate(book)
     stopped = len(begun)

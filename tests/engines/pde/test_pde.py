@@ -227,7 +227,7 @@ def test_an_unreachable_tolerance_warns():
     [
         ({"dynamics": "pathwise"}, "pathwise dynamics"),
         (HULL_WHITE | {"dynamics": "pathwise", "type": "vanilla", "barrier": None}, "a vanilla or a bond"),
-        (HULL_WHITE, "random short rate"),
+        (HULL_WHITE | {"jumps.intensity": 1, "jumps.size": -0.1}, "random short rate"),
     ],
 )
 def test_refusals(changes, reason):

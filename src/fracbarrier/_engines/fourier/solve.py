@@ -41,4 +41,4 @@ def solve(problem: Problem, request: Request) -> Solution:
         request.progress(rows.stop - rows.start)
 
     map_blocks(work, problem.size, _BLOCK)
-    return Solution(**{name: out[name].copy() for name in ("value", "error", "dv_dx", "d2v_dx2")})
+    return Solution(out["value"].copy(), out["error"].copy(), out["dv_dx"].copy(), out["d2v_dx2"].copy())

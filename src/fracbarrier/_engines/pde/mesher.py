@@ -14,6 +14,9 @@ _BULK, _DRIFT, _BARRIERS, _STRIKE, _DEFAULT = 0, 1, slice(2, 4), 4, 5  # the cen
 _NO_RETURN = 24.0  # a martingale rises this far in its logarithm with a chance of exp(-24)
 _HIGHEST = 250.0
 _MARGIN = 3  # cells beyond a barrier
+# Where the variance `stalls`: how much narrower the mesh is at a continuous barrier and at a discrete one,
+# and the weight of the latter.
+_CORNER_FOCUS, _FIXING_FOCUS, _FIXING_WEIGHT = 0.05, 0.4, 1.5
 _STEP_FOCUS = 1e-4  # how much narrower the mesh is where the nonlinear equation starts from a step
 
 
@@ -110,12 +113,12 @@ def _concentrate(frame: MovingFrame, trades: Any, barriers: Floats, extent: tupl
     if frame.continuous:
         scale = _beside_continuous(frame, closing, travel, jump)
     else:
-        scale = _beside_discrete(frame, deviation)
+        scale = _beside_discrete(frame, deviation) * (_FIXING_FOCUS if frame.stalls else 1.0)
     apart = np.where(active.present.all(axis=1), 0.5 * np.abs(barriers[:, 1] - barriers[:, 0]), 1.0)
     scale = np.minimum(np.maximum(scale, 1e-7 * deviation[:, None]), np.minimum(apart, 1.0)[:, None])
     centre[:, _BARRIERS] = barriers
     width[:, _BARRIERS] = 0.6 * np.maximum(scale, 1e-13)
-    weight[:, _BARRIERS] = 0.8 * active.present
+    weight[:, _BARRIERS] = (_FIXING_WEIGHT if frame.stalls and not frame.continuous else 0.8) * active.present
 
     step, strike = frame.nonlinear & frame.digital, trades["strike"]
     centre[:, _STRIKE] = strike.clip(*extent)
@@ -137,6 +140,7 @@ def _beside_continuous(frame: MovingFrame, closing: Floats, travel: Floats, jump
     layer = frame.at(frame.price_range.variance, frame.active.end) / (travel[:, None] + unfollowed + 1e-300)
     overshoot = np.where(jump > 0, 2.0 * jump, np.inf)[:, None]
     scale: Floats = np.minimum(np.minimum(spread, layer), np.minimum(frame.first_scale, overshoot))
+    scale *= _CORNER_FOCUS if frame.cornered else 1.0
     # Gamma often changes sign just inside a barrier.
     return np.where(frame.nonlinear[:, None], scale * np.minimum(frame.payoff_width, 0.1), scale)
 

@@ -8,6 +8,7 @@ import numpy as np
 from fracbarrier._contracts.schedule import Event, Events
 from fracbarrier._engines.pde.domain import ActiveBarriers, PriceRange, sample_times, share_left
 from fracbarrier._fields.records import as_column
+from fracbarrier._models.heston import HestonVariance
 from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -88,6 +89,16 @@ class MovingFrame:
     def erratic(self) -> Mask:
         """Whether there is a free boundary: where gamma changes sign under costs, or exercise begins."""
         return self.nonlinear | self.problem.terms.american
+
+    @property
+    def stalls(self) -> bool:
+        """Whether the variance can fall to 0, where nothing smooths the values beside a barrier."""
+        return isinstance(self.problem.dynamics, HestonVariance)
+
+    @property
+    def cornered(self) -> bool:
+        """Whether a continuous barrier may meet a variance of 0. The values have a singular corner there."""
+        return self.continuous and self.stalls
 
     @property
     def dropped(self) -> Floats:

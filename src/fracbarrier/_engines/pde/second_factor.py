@@ -40,7 +40,7 @@ TOTALS = record("asset factor shared")
 _VARIANCE_TAIL = 14.0  # that chance is about e to the minus this
 _RATE_DEVIATIONS = 6.0
 # These change only how soon refinement meets the tolerance.
-_HEADROOM, _CROWDING, _CELLS_PER_UNIT, _RATE_CELLS = 1.5, 0.5, 2.0, 4
+_HEADROOM, _CROWDING, _CELLS_PER_UNIT, _RATE_CELLS = 1.5, 0.5, 1.5, 4
 
 
 @dataclass(frozen=True)

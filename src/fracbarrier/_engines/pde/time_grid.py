@@ -26,6 +26,7 @@ from fracbarrier._problem.problem import Problem
 _MOST_DRIFT_STEPS = 60.0
 # The grades of the steps before an event: linear, nonlinear, and nonlinear from a step in the values.
 _GRADES = np.array([2.0, 3.0, 6.0])
+_CORNER_STEPS = 1.3  # how many more are taken where a barrier is `cornered`
 _LEAST_STEPS = 2  # of a stretch that is not graded
 
 
@@ -136,6 +137,7 @@ def _need(frame: MovingFrame) -> Floats:
             need += (run / np.maximum(run[:, -1:], 1e-300)) ** power
     # An exercise boundary moves with the variance, and the payoff gains with time.
     need += problem.terms.american[:, None] * (variance / total + np.sqrt(t / expiry))
+    need *= _CORNER_STEPS if frame.cornered else 1.0
     return np.maximum.accumulate(need + 1e-3 * t / expiry, axis=1)
 
 

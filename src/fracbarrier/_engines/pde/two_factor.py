@@ -11,7 +11,6 @@ from fracbarrier._engines.pde.second_factor import RateFactor, factors_of, total
 from fracbarrier._engines.pde.tables import Notes, Resolution
 from fracbarrier._engines.pde.terminal_condition import at_expiry
 from fracbarrier._engines.pde.two_factor_rollback import roll_back_in_two
-from fracbarrier._models.heston import HestonVariance
 from fracbarrier._numerics.types import Floats, Ints, Mask
 from fracbarrier._problem.problem import Problem
 
@@ -25,7 +24,7 @@ class TwoFactorGrid(Grid):
     @property
     def erratic(self) -> Mask:
         """Near a variance of 0 the solution is not smooth enough for an error in h⁴ to be cancelled."""
-        return super().erratic | isinstance(self.frame.problem.dynamics, HestonVariance)
+        return super().erratic | self.frame.cornered
 
     def resolution(self, level: Ints, terms: Ints) -> Resolution:
         return replace(super().resolution(level, terms), across=self.factors["cells"])

@@ -28,6 +28,7 @@ from fracbarrier._numerics.types import Floats, Ints
 # These shape the fit, and were chosen on index chains and on noisy grids. None bears on arbitrage.
 _MOST_KNOTS, _KNOTS_WITH_SPREADS = 25, 15  # among one expiry's quotes
 _WING = np.array([1.0, 3.0, 8.0, 20.0])  # further knots, in deviations beyond the last quote
+_FOLLOWING = 30.0  # where quotes outnumber knots, a unit of change in L draws knots as so many quotes do
 _ROUGHNESS, _DRIFT = 0.3, 3.0
 _EXACT = 2e-5  # the least noise in L, which keeps the equations well conditioned
 _FIRM = 4e-3  # no quote pulls harder than one with this noise in L, which is 0.04 points at 20%
@@ -98,7 +99,10 @@ def _lay_out(
             quotes.noise[rows] = scatter(x, logs)[which]
         middles[j], widths[j] = np.median(x), np.exp(0.5 * np.median(logs))
         count = min(x.size, _KNOTS_WITH_SPREADS if known else _MOST_KNOTS)
-        inner = np.interp(np.linspace(0, x.size - 1, count), np.arange(x.size), x)
+        place = np.arange(x.size, dtype=np.float64)
+        if not known and x.size > count:
+            place += _FOLLOWING * np.append(0.0, np.cumsum(np.abs(np.diff(logs))))
+        inner = np.interp(np.linspace(0, place[-1], count), place, x)
         below, above = np.maximum(np.exp(0.5 * logs[[0, -1]]), 0.1 * np.ptp(x) + 0.5 * widths[j])
         knots.append(np.concatenate([x[0] - below * _WING[::-1], inner, x[-1] + above * _WING]))
     centres, last = np.log(forwards.at(expiries)[0]), float(widths[-1] ** 2 / expiries[-1])

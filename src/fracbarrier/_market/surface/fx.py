@@ -110,8 +110,7 @@ class _Smile:
         no_strike = "have no strike under this delta_convention. Check it, the volatilities and the rates"
         if not self.adjusted:
             self._refuse(target >= 1.0, no_strike)
-            strikes: Floats = forward * np.exp(s * (0.5 * s - _SIDES * ndtri(target)))
-            return strikes
+            return np.asarray(forward * np.exp(s * (0.5 * s - _SIDES * ndtri(target))))
 
         def excess(d: Floats) -> Floats:
             """ln(|delta| / target) at φ d- = d."""
@@ -124,8 +123,7 @@ class _Smile:
             lambda d: _SIDES * s - np.exp(-0.5 * d * d - log_ndtr(d)) / np.sqrt(2 * np.pi), -far, far
         )
         self._refuse(excess(peak) < 0, no_strike)
-        strikes = forward * np.exp(-s * (_SIDES * _bisect(excess, -far - s, peak) + 0.5 * s))
-        return strikes
+        return np.asarray(forward * np.exp(-s * (_SIDES * _bisect(excess, -far - s, peak) + 0.5 * s)))
 
     def surface(self, butterflies: Floats) -> VolSurface:
         t, atm = self.times, np.array(self.quotes.atm)

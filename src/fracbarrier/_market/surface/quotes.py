@@ -52,10 +52,10 @@ class VolSurface:
                 f"a surface has {counts}, but needs three flat lists of one length, at most {MOST_POINTS:,}"
             )
         strikes_at = np.unique(np.unique(given[0] + 1j * given[1]).real, return_counts=True)[1]
-        if (most := strikes_at.max(initial=0)) < LEAST_STRIKES:
+        if (most := int(strikes_at.max(initial=0))) < LEAST_STRIKES:
             raise InputError(
                 f"a surface has too few points: no expiry has more than {most} strike{'s' * (most != 1)}, "
-                f"and one needs {LEAST_STRIKES}. Give more strikes, or give sigma as a curve of times and vols"
+                f"and one needs {LEAST_STRIKES}. Give more strikes, or sigma as a curve of times and vols"
             )
         if strikes_at.size > MOST_EXPIRIES:
             raise InputError(
