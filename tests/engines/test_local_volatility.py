@@ -65,7 +65,7 @@ def test_an_expiry_beyond_the_surface_warns():
 
 
 def test_what_a_surface_does_not_take_is_refused():
-    with pytest.raises(fb.InputError, match="only a European call or put.*local-volatility"):
+    with pytest.raises(fb.InputError, match=r"only a European call or put.*local-volatility"):
         fb.price(KNOCK_OUT, fb.BlackScholes(SURFACE), MARKET)
     with pytest.raises(fb.InputError, match="jumps is given, but model local-volatility does not take it"):
         fb.LocalVolatility(SURFACE, jumps=fb.Jumps(1, -0.1))
