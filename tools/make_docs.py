@@ -95,7 +95,7 @@ def engines():
         features = reduce(trade_of({name: x for name, x in case.items() if x is not None}))[1].at(0)
         marks = dict.fromkeys(able(features), "yes") | {choose(features, "auto").name: "**auto**"}
         rows.append([kind, *(marks.get(name, "") for name in ENGINES)])
-    undefined = "".join(f"- {reason}.\n" for reason in UNDEFINED.values())
+    undefined = "".join(f"- {reason}.\n" for reason in dict.fromkeys(UNDEFINED.values()))
     return (
         f"{table(['Trade', *(f'`{name}`' for name in ENGINES)], rows)}\n"
         f"Every engine refuses what is not defined:\n\n{undefined}"

@@ -22,6 +22,8 @@ if _TYPE_CHECKING:
         Heston,
         LocalVolatility,
         MixedFractional,
+        RoughBergomi,
+        RoughHeston,
         SubMixedFractional,
         TwoFractional,
     )
@@ -34,9 +36,9 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "Dividends", "DoubleBarrier",
     "Fractional", "Hedging", "Heston", "HullWhite", "InputError", "Jumps", "LocalVolatility", "Market",
-    "MixedFractional", "SubMixedFractional", "Touch", "TwoFractional", "Vanilla", "Vasicek", "VolCurve",
-    "VolSurface", "ZeroCouponBond", "estimate_hurst", "fractional_paths", "greeks", "price", "price_book",
-    "simulate",
+    "MixedFractional", "RoughBergomi", "RoughHeston", "SubMixedFractional", "Touch", "TwoFractional",
+    "Vanilla", "Vasicek", "VolCurve", "VolSurface", "ZeroCouponBond", "estimate_hurst", "fractional_paths",
+    "greeks", "price", "price_book", "simulate",
 ]  # fmt: skip
 
 _HOMES = {
@@ -49,7 +51,7 @@ _HOMES = {
     "_market.market": "Market",
     "_market.surface.quotes": "VolSurface",
     "_models.models": "BlackScholes Fractional Heston LocalVolatility MixedFractional SubMixedFractional "
-    "TwoFractional",
+    "RoughBergomi RoughHeston TwoFractional",
     "_models.parts": "Counterparty Hedging HullWhite Jumps Vasicek",
     "_pricing.api": "price",
     "_risk.api": "greeks",

@@ -182,17 +182,21 @@ MODEL_FIELDS: tuple[Field, ...] = (
             "two-fractional",
             "local-volatility",
             "heston",
+            "rough-heston",
+            "rough-bergomi",
         ),
         {
             "bs": "black-scholes",
             "bsm": "black-scholes",
             **dict.fromkeys(("localvol", "dupire"), "local-volatility"),
+            "rheston": "rough-heston",
+            "rbergomi": "rough-bergomi",
         },
         per_row=False,
     ),
     _volatility("sigma", "Volatility on the Brownian noise, or a surface of implied ones", curve="vols"),
     _volatility("sigma_h", "Volatility on the fractional noise"),
-    Number("hurst", "Hurst index H of the fractional noise", None, 0.0, 1.0, strict=True, unit="fraction"),
+    Number("hurst", "Hurst index H of the fractional noise, or of a rough volatility", None, 0.0, 1.0, strict=True, unit="fraction"),
     _volatility("sigma_h2", "Volatility on the second fractional noise"),
     Number(
         "hurst2", "Hurst index of the second fractional noise", None, 0.0, 1.0, strict=True, unit="fraction"
@@ -212,6 +216,7 @@ VOL_FIELDS: tuple[Field, ...] = (
     Number("vol.kappa", "Speed at which the variance reverts, per year", low=0.0, high=1000.0),
     Number("vol.theta", "Level that the variance reverts to", low=0.0, high=25.0, unit="fraction"),
     Number("vol.xi", "Volatility of the variance", low=0.0, high=50.0, unit="fraction"),
+    Number("vol.eta", "Volatility of the log of the variance, under rough Bergomi", low=0.0, high=20.0),
     Number("vol.rho", "Correlation of the variance's noise with the asset's", None, -1, 1, unit="fraction"),
 )
 

@@ -8,7 +8,7 @@ options"; Bates, "Jumps and stochastic volatility".
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class HestonVariance(Dynamics):
         )
 
     @classmethod
-    def of(cls, trades: Trades, expiry: Floats) -> Dynamics:
+    def of(cls, trades: Trades, expiry: Floats) -> Self:
         return cls(*(trades.floats(f"vol.{name}") for name in PARAMETERS))
 
     @property

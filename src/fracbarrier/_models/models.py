@@ -122,3 +122,44 @@ class Heston(Model):
     rho: ArrayLike
     _prefix = "vol."
     _fixed: ClassVar[dict[str, Any]] = {"model": "heston"}
+
+
+@dataclass(frozen=True, eq=False)
+class RoughHeston(Model):
+    """Heston's variance with the memory of the kernel t^(hurst - 1/2). At a `hurst` of 1/2 it is `Heston`.
+
+    `hurst` is at most 1/2. It takes neither `jumps` nor a `short_rate`.
+    """
+
+    v0: ArrayLike
+    kappa: ArrayLike
+    theta: ArrayLike
+    xi: ArrayLike
+    rho: ArrayLike
+    hurst: ArrayLike
+    _prefix = "vol."
+    _fixed: ClassVar[dict[str, Any]] = {"model": "rough-heston"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._enforce(DYNAMICS["rough-heston"].faults)
+
+
+@dataclass(frozen=True, eq=False)
+class RoughBergomi(Model):
+    """A lognormal variance, whose log has the deviation eta t^hurst, correlated by `rho` with the asset.
+
+    `sigma` is the volatility of a variance swap, or a `VolCurve` of them. `hurst` is at most 1/2, and `rho`
+    at most 0. It takes neither `jumps` nor a `short_rate`.
+    """
+
+    sigma: ArrayLike | VolCurve
+    eta: ArrayLike
+    rho: ArrayLike
+    hurst: ArrayLike
+    _prefix = "vol."
+    _fixed: ClassVar[dict[str, Any]] = {"model": "rough-bergomi"}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._enforce(DYNAMICS["rough-bergomi"].faults)

@@ -1,5 +1,6 @@
 """Which fields a model and its parts need, which they lack, and which combinations are not defined."""
 
+from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
@@ -20,6 +21,8 @@ DYNAMICS: dict[str, type[Dynamics]] = {
     **dict.fromkeys(NOISES, GaussianClock),
     "local-volatility": Dupire,
     "heston": HestonVariance,
+    "rough-heston": RoughHestonVariance,
+    "rough-bergomi": RoughBergomiVariance,
 }
 """By the word of the model field."""
 _PART_NEEDS = {

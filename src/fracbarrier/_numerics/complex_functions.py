@@ -77,6 +77,13 @@ def cexp(z: complex) -> complex:
 
 
 @inline
+def turned(z: complex, angle: float) -> complex:
+    """z e^(i angle)."""
+    lost, sine = _turn(angle)
+    return z * complex(1.0 - lost, sine)
+
+
+@inline
 def cexpm1(z: complex) -> complex:
     (lost, sine), gain = _turn(z.imag), expm1(z.real)
     return complex(gain - lost - gain * lost, sine + gain * sine)

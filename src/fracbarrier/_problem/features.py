@@ -1,5 +1,6 @@
 """What sets each trade's problem apart. An engine prices only the features that it names."""
 
+from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
@@ -63,6 +64,8 @@ class Feature(StrEnum):
     GAUSSIAN_CLOCK = GaussianClock.name
     LOCAL_VOLATILITY = Dupire.name
     HESTON = HestonVariance.name
+    ROUGH_HESTON = RoughHestonVariance.name
+    ROUGH_BERGOMI = RoughBergomiVariance.name
     NONSTANDARD = "a payoff other than a call's or a put's"
     TERM_STRUCTURE = "a curve"
     PATHWISE = "pathwise dynamics"
@@ -80,8 +83,12 @@ class Feature(StrEnum):
 UNDEFINED = {
     (Feature.EARLY_EXERCISE, Feature.PATHWISE): (
         "early exercise is not defined under pathwise dynamics, where the best time depends on the whole "
-        "past. "
-        "Use markov"
+        "past. Use markov"
+    ),
+    **dict.fromkeys(
+        [(Feature.EARLY_EXERCISE, Feature.ROUGH_HESTON), (Feature.EARLY_EXERCISE, Feature.ROUGH_BERGOMI)],
+        "early exercise is not priced under rough volatility, where the best time depends on the whole past "
+        "of the variance. Set exercise to european, or model to heston",
     ),
     (Feature.EARLY_EXERCISE, Feature.DEFAULT): (
         "early exercise is not defined with a counterparty, which can default only at expiry. Remove one of "

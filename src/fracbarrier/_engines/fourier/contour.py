@@ -185,11 +185,6 @@ def invert(models: Any, claims: Any, out: Any) -> None:
     tiles = np.empty(1, _TILE)
     for row in range(claims.size):
         claim, result = claims[row], out[row]
-        if claim.strike == 0.0:  # it pays everywhere
-            result.dv_dx = result.d2v_dx2 = claim.asset * claim.forward
-            result.value = claim.asset * claim.forward + claim.cash
-            result.error = _ROUNDING * abs(result.value)
-            continue
         mean, growth, whole = claim.jumps, 1.0 + claim.jump_size, claim.tolerance
         first, last = poisson_range(mean * min(growth, 1.0), mean * max(growth, 1.0))
         claim.tolerance /= last - first + 1.0

@@ -1,44 +1,90 @@
-"""Trades as the claims that the kernel inverts, a block to a thread."""
+"""Trades as the claims that a kernel inverts, a block to a thread."""
+
+from typing import Any
 
 import numpy as np
 
-from fracbarrier._engines.base import Request, Solution
+from fracbarrier._engines.base import Refinement, Request, Solution
 from fracbarrier._engines.fourier.contour import CLAIM, RESULT, invert
 from fracbarrier._models.heston import HestonVariance
+from fracbarrier._models.rough import RoughHestonVariance
+from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.records import table
-from fracbarrier._numerics.threads import map_blocks
+from fracbarrier._numerics.threads import map_blocks, thread_count
+from fracbarrier._numerics.types import Ints
 from fracbarrier._problem.problem import Problem
 
 _BLOCK = 256
+_MOST_EXPIRIES = 64  # that share one solution of the Riccati equation
+_MOST_MODELS = 16  # in a block, under rough Heston
 
 
 def solve(problem: Problem, request: Request) -> Solution:
-    terms, expiry, jumps, dynamics = problem.terms, problem.expiry, problem.jumps, problem.dynamics
-    assert isinstance(dynamics, HestonVariance)
-    bond, forward = (
-        np.exp(-problem.integrated_rate(expiry)),
-        problem.start * np.exp(problem.carry_after_dividends(expiry)),
-    )
-    claims = table(
+    claims, model = _claims(problem, request), problem.dynamics
+    asset = claims["asset"] * claims["forward"]
+    whole, rows = asset + claims["cash"], np.flatnonzero(claims["strike"] > 0)  # the rest pay everywhere
+    out = table(RESULT, problem.size, value=whole, error=16.0 * EPS * np.abs(whole), dv_dx=asset, d2v_dx2=asset)
+    request.progress(problem.size - rows.size)
+    resolution = None
+    if isinstance(model, HestonVariance):
+        out[rows] = _heston(model.table[rows], claims[rows], request)
+    else:
+        assert isinstance(model, RoughHestonVariance)
+        resolution = request.frozen_as(Refinement) or Refinement(np.zeros(problem.size, np.int64))
+        _rough(model, claims, rows, resolution.level, request, out)
+    value, error, dv_dx, d2v_dx2 = (out[name].copy() for name in ("value", "error", "dv_dx", "d2v_dx2"))
+    return Solution(value, error, dv_dx, d2v_dx2, resolution)
+
+
+def _claims(problem: Problem, request: Request) -> Any:
+    terms, expiry, jumps = problem.terms, problem.expiry, problem.jumps
+    bond = np.exp(-problem.integrated_rate(expiry))
+    return table(
         CLAIM,
         problem.size,
         years=expiry,
-        forward=forward,
+        forward=problem.start * np.exp(problem.carry_after_dividends(expiry)),
         strike=terms.strike,
         sign=terms.sign,
         asset=bond * terms.asset,
         cash=bond * terms.cash,
-        variance=dynamics.variance(expiry),
+        variance=problem.dynamics.variance(expiry),
         jumps=jumps.intensity * expiry,
         jump_size=jumps.size,
         jump_spread=jumps.spread,
         tolerance=request.tolerance,
     )
-    models, out = dynamics.table, np.zeros(problem.size, RESULT)
+
+
+def _heston(models: Any, claims: Any, request: Request) -> Any:
+    out = np.zeros(claims.size, RESULT)
 
     def work(rows: slice) -> None:
         invert(models[rows], claims[rows], out[rows])
         request.progress(rows.stop - rows.start)
 
-    map_blocks(work, problem.size, _BLOCK)
-    return Solution(out["value"].copy(), out["error"].copy(), out["dv_dx"].copy(), out["d2v_dx2"].copy())
+    map_blocks(work, claims.size, _BLOCK)
+    return out
+
+
+def _rough(
+    model: RoughHestonVariance, claims: Any, rows: Ints, levels: Ints, request: Request, out: Any
+) -> None:
+    """Fill in these rows of `levels` and `out`."""
+    from fracbarrier._engines.fourier.rough import invert_rough
+
+    keys = np.array([claims["years"], model.hurst, *vars(model.heston).values()])
+    rows = rows[np.lexsort(keys[:, rows])]
+    changes = np.diff(keys[:, rows], prepend=np.nan) != 0
+    fresh, expiries = changes[1:].any(axis=0), np.cumsum(changes.any(axis=0))
+    within = expiries - np.maximum.accumulate(fresh * expiries)
+    edges = np.append(np.flatnonzero(changes.any(axis=0) & (within % _MOST_EXPIRIES == 0)), rows.size)
+    tables, found, results = (model.heston.table[rows], model.hurst[rows], claims[rows]), levels[rows], out[rows]
+
+    def work(groups: slice) -> None:
+        own = edges[groups.start : groups.stop + 1]
+        invert_rough(*tables, own, found, results)
+        request.progress(int(own[-1] - own[0]))
+
+    map_blocks(work, edges.size - 1, min(edges.size // (4 * thread_count()) + 1, _MOST_MODELS))
+    levels[rows], out[rows] = found, results
