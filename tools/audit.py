@@ -8,6 +8,7 @@ fault, or too few prices are covered.
     python tools/audit.py --cases 20000
     python tools/audit.py --cases 5000 --kind events    # the same cases with dividends and early exercise
     python tools/audit.py --cases 2000 --kind smile     # under local volatility and Heston
+    python tools/audit.py --cases 500 --kind rough      # under rough volatility
 """
 
 import argparse

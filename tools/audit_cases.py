@@ -260,7 +260,20 @@ def draw_on_a_smile(seed, number):
     return case | _heston(dice, variance) | jumps
 
 
-DRAWS = {"plain": draw, "events": draw_with_events, "smile": draw_on_a_smile}
+def draw_rough(seed, number):
+    """The same under rough volatility, without early exercise."""
+    dice, case = _Dice([seed, number, 3]), draw_on_a_smile(seed, number)
+    own = ("sigma", "vol.", "jumps", "exercise", "model")
+    variance = case["vol.v0"] if "vol.v0" in case else np.median(case["sigma"].vols) ** 2
+    case = {name: value for name, value in case.items() if not name.startswith(own)}
+    case["hurst"] = dice.ranging((0.05, 0.3), (0.02, 0.5), logs=False)
+    if dice.chance(0.6):
+        return case | _heston(dice, variance) | {"model": "rough-heston"}
+    case |= {"model": "rough-bergomi", "sigma": variance**0.5, "vol.eta": dice.ranging((1, 2.5), (0.05, 3.5))}
+    return case | {"vol.rho": dice.ranging((-0.9, -0.3), (-1, 0), logs=False)}
+
+
+DRAWS = {"plain": draw, "events": draw_with_events, "smile": draw_on_a_smile, "rough": draw_rough}
 
 
 def trade_of(case):

@@ -117,6 +117,8 @@ def test_a_grid_is_read_either_way_round(command):
     grid, turned = (table(command(f"surface --sigma {name}.csv {FLAGS}")) for name in ("grid", "turned"))
     assert grid["model_vol"].to_list() == pytest.approx([0.27, 0.2, 0.17, 0.25, 0.205, 0.18], abs=1e-6)
     assert grid.to_numpy() == pytest.approx(turned.to_numpy(), abs=1e-6)
+    Path("grid.csv").write_text("3M,6M,1Y\n0.3,0.27,0.25\n0.21,0.2,0.205\n0.16,0.17,0.18\n")
+    assert "Head the first column strike" in command(f"surface --sigma grid.csv {FLAGS}", 2).err
 
 
 def test_fx_quotes_need_their_conventions(command):

@@ -161,7 +161,7 @@ class SurfaceReader:
         down = _corner(table.header[0])
         if down not in ("times", "strikes"):
             dated = any(map(_is_time, as_text(chunk.frame[first]).drop_nulls().head(5)))
-            if dated == any(map(_is_time, across)):
+            if dated == any(map(_is_time, across)) or _is_axis(table.header[0]):
                 raise InputError(
                     f"{table.name}: it is unclear which way the strikes run. "
                     "Head the first column strike or expiry"

@@ -34,6 +34,8 @@ def _trades() -> Iterator[tuple[tuple[Any, Any, fb.Market], dict[str, Any]]]:
     yield (dated, model, paying), {}
     for contract in (put, barrier):
         yield (contract, fb.Heston(0.04, 2.0, 0.04, 0.3, -0.5), market), {}
+    yield (put, fb.RoughHeston(0.04, 2.0, 0.04, 0.3, -0.5, 0.1), market), {}
+    yield (put, fb.RoughBergomi(0.2, 1.0, -0.5, 0.1), market), {}
 
 
 def _price_all(engine: str) -> None:

@@ -196,7 +196,15 @@ MODEL_FIELDS: tuple[Field, ...] = (
     ),
     _volatility("sigma", "Volatility on the Brownian noise, or a surface of implied ones", curve="vols"),
     _volatility("sigma_h", "Volatility on the fractional noise"),
-    Number("hurst", "Hurst index H of the fractional noise, or of a rough volatility", None, 0.0, 1.0, strict=True, unit="fraction"),
+    Number(
+        "hurst",
+        "Hurst index H of the fractional noise, or of a rough volatility",
+        None,
+        0.0,
+        1.0,
+        strict=True,
+        unit="fraction",
+    ),
     _volatility("sigma_h2", "Volatility on the second fractional noise"),
     Number(
         "hurst2", "Hurst index of the second fractional noise", None, 0.0, 1.0, strict=True, unit="fraction"

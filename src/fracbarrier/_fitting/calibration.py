@@ -163,6 +163,10 @@ def _fit(
         from fracbarrier._fitting.local import fit_local
 
         return fit_local(surface, market_of(carry))
-    from fracbarrier._fitting.stochastic import fit_stochastic
+    if wanted.model == "rough-bergomi":
+        from fracbarrier._fitting.bergomi import fit_bergomi
 
-    return fit_stochastic(surface, wanted.model, wanted.jumps, level, progress)
+        return fit_bergomi(surface, level, progress)
+    from fracbarrier._fitting.stochastic import fit_heston
+
+    return fit_heston(surface, wanted.model, wanted.jumps, level, progress)

@@ -10,8 +10,8 @@ from fracbarrier._fitting.calibration import Wanted
 from fracbarrier._fitting.chain_fit import ChainFit
 from fracbarrier._fitting.chains import Chain
 from fracbarrier._fitting.clocks import Clock
+from fracbarrier._fitting.sampled import prices_of, vols_of
 from fracbarrier._fitting.solver import JUMP_NAMES
-from fracbarrier._fitting.stochastic import smile_of
 from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.noises import NOISES
 from fracbarrier._models.on_surface import Fits
@@ -35,7 +35,8 @@ def _at_the_money(trade: Trades) -> tuple[Floats, Floats]:
     names = ["model", *model_fields(trade.get("model")), *JUMP_NAMES]
     many = trade.take(np.zeros(_TENORS.size, np.int64))
     fields = {name: many.get(name) for name in names if name in trade}
-    return _TENORS, smile_of(fields, _TENORS, 0.0 * _TENORS, np.full(_TENORS.size, 0.2))
+    where = _TENORS, 0.0 * _TENORS
+    return _TENORS, vols_of(prices_of(fields, *where), *where, np.full(_TENORS.size, 0.2))
 
 
 def beside_papers(trades: Trades, outcome: Outcome, run: Run) -> Outcome:

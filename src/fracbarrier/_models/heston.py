@@ -21,8 +21,8 @@ from fracbarrier._models.power_clock import sensitivity
 from fracbarrier._numerics.records import record, table
 from fracbarrier._numerics.types import Floats
 
-PARAMETERS = ("v0", "kappa", "theta", "xi", "rho")
-HESTON = record(" ".join(PARAMETERS))
+_NAMES = ("v0", "kappa", "theta", "xi", "rho")
+PARAMETERS = record(" ".join(_NAMES))
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class HestonVariance(Dynamics):
 
     @classmethod
     def fields(cls, model: str) -> tuple[list[str], list[str]]:
-        return [f"vol.{name}" for name in PARAMETERS], []
+        return [f"vol.{name}" for name in _NAMES], []
 
     @classmethod
     def faults(cls, trades: Trades) -> Iterator[Diagnostic]:
-        v0, kappa, theta = (trades.get(f"vol.{name}") for name in PARAMETERS[:3])
+        v0, kappa, theta = (trades.get(f"vol.{name}") for name in _NAMES[:3])
         yield from trades.diagnose(
             (v0 == 0) & ((kappa == 0) | (theta == 0)) & (trades.get("type") != int(Type.ZERO_COUPON_BOND)),
             "vol.v0 is 0, and so is vol.kappa or vol.theta, so there is never any variance. "
@@ -50,7 +50,7 @@ class HestonVariance(Dynamics):
 
     @classmethod
     def of(cls, trades: Trades, expiry: Floats) -> Self:
-        return cls(*(trades.floats(f"vol.{name}") for name in PARAMETERS))
+        return cls(*(trades.floats(f"vol.{name}") for name in _NAMES))
 
     @property
     def kinks(self) -> list[Floats]:
@@ -59,7 +59,7 @@ class HestonVariance(Dynamics):
     @property
     def table(self) -> Any:
         """The parameters, for a kernel."""
-        return table(HESTON, self.v0.size, **{name: getattr(self, name) for name in PARAMETERS})
+        return table(PARAMETERS, self.v0.size, **{name: getattr(self, name) for name in _NAMES})
 
     def asset_variance(self, t: Floats) -> Floats:
         remembered = sensitivity(t, self.kappa)

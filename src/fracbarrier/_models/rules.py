@@ -1,6 +1,5 @@
 """Which fields a model and its parts need, which they lack, and which combinations are not defined."""
 
-from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
@@ -16,6 +15,7 @@ from fracbarrier._models.heston import HestonVariance
 from fracbarrier._models.inversion import invertible
 from fracbarrier._models.local_volatility import Dupire
 from fracbarrier._models.noises import NOISES
+from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 
 DYNAMICS: dict[str, type[Dynamics]] = {
     **dict.fromkeys(NOISES, GaussianClock),

@@ -1,6 +1,5 @@
 """What sets each trade's problem apart. An engine prices only the features that it names."""
 
-from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,6 +11,7 @@ from fracbarrier._contracts.rules import SAME_TIME
 from fracbarrier._models.gaussian_clock import GaussianClock
 from fracbarrier._models.heston import HestonVariance
 from fracbarrier._models.local_volatility import Dupire
+from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 from fracbarrier._numerics.grouping import groups
 from fracbarrier._numerics.types import Ints, Mask
 from fracbarrier._problem.problem import Problem
@@ -80,7 +80,7 @@ class Feature(StrEnum):
     COSTS = "hedging costs"
 
 
-UNDEFINED = {
+UNDEFINED: dict[tuple[Feature, ...], str] = {
     (Feature.EARLY_EXERCISE, Feature.PATHWISE): (
         "early exercise is not defined under pathwise dynamics, where the best time depends on the whole "
         "past. Use markov"

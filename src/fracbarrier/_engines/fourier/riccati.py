@@ -112,7 +112,10 @@ def log_moments(
         _history(weights, moved, n, known)
         for i in range(CHUNK):
             start, linear = -0.5 * (u[i] * u[i] + 0.25), complex(0.5 * tilt - kappa, tilt * u[i])
-            c, b = scaled(complex(known[i] + whole * start, known[CHUNK + i]), power), 1.0 - scaled(linear, own)
+            c, b = (
+                scaled(complex(known[i] + whole * start, known[CHUNK + i]), power),
+                1.0 - scaled(linear, own),
+            )
             h = scaled(c * inverse(b + csqrt(b * b - scaled(c, 2.0 * own * square))), 2.0)
             known[i], known[CHUNK + i] = h.real, h.imag
         for i in range(CHUNK):

@@ -23,7 +23,7 @@ from fracbarrier._engines.fourier.riccati import (
     lay_weights,
     log_moments,
 )
-from fracbarrier._numerics.compiler import kernel, lean, reduction, routine
+from fracbarrier._numerics.compiler import kernel, lean, reduction, routine, unfixed
 from fracbarrier._numerics.complex_functions import cexp, turned
 from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.types import Floats, Ints
@@ -41,7 +41,7 @@ _FLOOR = 1e-9  # of the payout: what that start leaves at later times, with a ma
 
 
 class Moments(NamedTuple):
-    """ln M / (q t) by (level, expiry, part, frequency), of which so many chunks are `solved` on each level."""
+    """ln M / (q t) by (level, expiry, part, frequency), with so many chunks `solved` on each level."""
 
     alpha: float
     expiries: Floats
@@ -69,7 +69,7 @@ def _lags(model: Any, alpha: float, years: float, m: int) -> int:
 def _frequencies(model: Any, moments: Moments, e: int) -> int:
     """How many matter at one expiry, by the coarsest mesh."""
     for j in range(CHUNK * _MOST_CHUNKS - _POINTS):
-        _solve(model, moments, np.int64(0), j // CHUNK + 1)
+        _solve(model, moments, unfixed(0), j // CHUNK + 1)
         if (frequency(j + 0.5) ** 2 + 0.25) * moments.expiries[e] * moments.values[0, e, 0, j] > -_GONE:
             break
     return j + 1
@@ -160,7 +160,11 @@ def _sums(real: Floats, imaginary: Floats, step: float, k: float) -> tuple[float
 @lean
 def _record(claim: Any, nodes: Floats, period: float, out: Any) -> None:
     """One claim's `RESULT` at one L. Its error is the change from the last."""
-    k, step, asset = math.log(claim.strike / claim.forward), 2.0 * math.pi / period, claim.asset * claim.forward
+    k, step, asset = (
+        math.log(claim.strike / claim.forward),
+        2.0 * math.pi / period,
+        claim.asset * claim.forward,
+    )
     sums, weight = _sums(nodes[0], nodes[1], step, k), claim.sign * math.exp(-0.5 * k) * step / math.pi
     jump, images = claim.asset * claim.strike + claim.cash, claim.sign / math.expm1(0.5 * period)
     in_asset, in_cash = asset * (images + (claim.sign > 0)), claim.cash * ((claim.sign < 0) - images)
@@ -173,7 +177,10 @@ def _record(claim: Any, nodes: Floats, period: float, out: Any) -> None:
 
 @lean
 def _error(claim: Any, doubts: tuple[float, float]) -> float:
-    jump, payout = claim.asset * claim.strike + claim.cash, max(abs(claim.asset) * claim.forward, abs(claim.cash))
+    jump, payout = (
+        claim.asset * claim.strike + claim.cash,
+        max(abs(claim.asset) * claim.forward, abs(claim.cash)),
+    )
     size: float = abs(claim.cash) * doubts[0] + abs(jump) * doubts[1]
     return math.sqrt(claim.forward / claim.strike) * size + _FLOOR * float(payout)
 
@@ -232,7 +239,7 @@ def invert_rough(models: Any, hurst: Floats, claims: Any, edges: Ints, levels: I
 @routine
 def _at_expiry(model: Any, moments: Moments, e: int, claims: Any, levels: Ints, out: Any) -> None:
     years, count, left = moments.expiries[e], _frequencies(model, moments, e), claims.size
-    early = _START_ERROR * min(2.0 ** first_octave(model, moments.alpha, np.int64(0)) / years, 1.0)
+    early = _START_ERROR * min(2.0 ** first_octave(model, moments.alpha, unfixed(0)) / years, 1.0)
     done, before = np.zeros(claims.size, np.bool_), np.empty((0, 0))
     for level in range(len(MESHES)):
         _solve(model, moments, level, (count + _POINTS // 2 - 1) // CHUNK + 1)

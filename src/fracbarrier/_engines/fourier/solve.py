@@ -23,7 +23,9 @@ def solve(problem: Problem, request: Request) -> Solution:
     claims, model = _claims(problem, request), problem.dynamics
     asset = claims["asset"] * claims["forward"]
     whole, rows = asset + claims["cash"], np.flatnonzero(claims["strike"] > 0)  # the rest pay everywhere
-    out = table(RESULT, problem.size, value=whole, error=16.0 * EPS * np.abs(whole), dv_dx=asset, d2v_dx2=asset)
+    out = table(
+        RESULT, problem.size, value=whole, error=16.0 * EPS * np.abs(whole), dv_dx=asset, d2v_dx2=asset
+    )
     request.progress(problem.size - rows.size)
     resolution = None
     if isinstance(model, HestonVariance):
@@ -79,7 +81,11 @@ def _rough(
     fresh, expiries = changes[1:].any(axis=0), np.cumsum(changes.any(axis=0))
     within = expiries - np.maximum.accumulate(fresh * expiries)
     edges = np.append(np.flatnonzero(changes.any(axis=0) & (within % _MOST_EXPIRIES == 0)), rows.size)
-    tables, found, results = (model.heston.table[rows], model.hurst[rows], claims[rows]), levels[rows], out[rows]
+    tables, found, results = (
+        (model.heston.table[rows], model.hurst[rows], claims[rows]),
+        levels[rows],
+        out[rows],
+    )
 
     def work(groups: slice) -> None:
         own = edges[groups.start : groups.stop + 1]

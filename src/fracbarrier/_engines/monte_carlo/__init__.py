@@ -21,17 +21,16 @@ from fracbarrier._problem.features import Feature
 
 _MORE_FACTORS = allowing(Feature.DEFAULT, Feature.RATE_FACTOR, Feature.MEMORY, Feature.RATE_MEMORY)
 _MORE_FACTORS |= allowing(Feature.DIVIDEND_MEMORY, Feature.DIVIDEND_RATE)
-_STEPPED = (
-    BARRIERS | ANY_MONITORING | JUMPS | DIVIDENDS | allowing(Feature.NONSTANDARD, Feature.TERM_STRUCTURE)
-)
-_STEPPED |= allowing(Feature.LOCAL_VOLATILITY, Feature.HESTON)
+_STEPPED = BARRIERS | ANY_MONITORING | DIVIDENDS | allowing(Feature.NONSTANDARD, Feature.TERM_STRUCTURE)
+_STOCHASTIC = Feature.HESTON, Feature.ROUGH_HESTON, Feature.ROUGH_BERGOMI
+_STEPPED |= JUMPS | allowing(Feature.LOCAL_VOLATILITY, *_STOCHASTIC)
 
 ENGINE = Engine(
     name="monte-carlo",
     solve=solve,
     scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | ANY_MONITORING | JUMPS | DIVIDENDS | _MORE_FACTORS, _STEPPED),
     tolerance=1e-4,
-    looser={Feature.HESTON: 3e-4},
+    looser=dict.fromkeys(_STOCHASTIC, 3e-4),
     cost=3e5,
     cost_per_fixing=50.0,
     bumps=Bumps(spot=0.15, other=5e-2, spot_points=3),

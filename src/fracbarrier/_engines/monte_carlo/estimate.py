@@ -20,9 +20,9 @@ from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._problem.problem import Problem
 
 _STANDARD_ERRORS = 3.0  # with 31 degrees of freedom, these cover 99.5%
-_UNSEEN = 5.0  # an event that n paths all miss has a chance below this over n, at 99%: exp(-5) = 0.7%
-_FITTED = (SCRAMBLES - 1) / (SCRAMBLES - 2.5)  # above √((n - 1) / (n - 3)), the cost of a fitted weight
-_PER_PATH = 64.0  # units of EPS: a tile's sum adds that many paths in turn
+UNSEEN = 5.0  # an event that n paths all miss has a chance below this over n, at 99%: exp(-5) = 0.7%
+FITTED = (SCRAMBLES - 1) / (SCRAMBLES - 2.5)  # above √((n - 1) / (n - 3)), the cost of a fitted weight
+PER_PATH = 64.0  # units of EPS: a tile's sum adds that many paths in turn
 # These are empirical. `make audit` and tests/simulation/test_roughness.py check them.
 _COARSER_POWER = 1.5  # the coarser change counts as if the order were this much higher
 _LEAST_ORDER, _EXTRA_ORDER = 0.15, 0.25  # with memory, a bias has an order from max(H, 0.15) to 2H + 0.25
@@ -91,7 +91,7 @@ class ControlVariates(Columns):
             knock_in=terms.knock_in,
             ceiling=np.where((terms.hit_rebate > 0) | drops, np.inf, vanilla.value + rebate.value),
             stake=sampled * (payoff + rebates),
-            floor=_PER_PATH * EPS * (np.abs(asset) + np.abs(cash) + rebates) + vanilla.error + rebate.error,
+            floor=PER_PATH * EPS * (np.abs(asset) + np.abs(cash) + rebates) + vanilla.error + rebate.error,
             least_order=least,
             usual_order=usual,
         )
@@ -100,12 +100,12 @@ class ControlVariates(Columns):
         """`means` is the kernel's output over the paths of each scramble."""
         plain, unseen, zeros = (
             means.at_expiry[:, :, -1],
-            _UNSEEN * self.stake / paths,
+            UNSEEN * self.stake / paths,
             np.zeros(self.stake.size),
         )
         grids = list(np.moveaxis(means.at_expiry + means.at_hit, 2, 0)[:-1])
         if not grids:
-            return Estimate(_mean(plain), np.hypot(_noise(plain), unseen) + self.floor, zeros, zeros)
+            return Estimate(mean_of(plain), np.hypot(noise_of(plain), unseen) + self.floor, zeros, zeros)
         alive, bias, sure_bias = (
             extrapolated(grids, self.least_order, self.usual_order)
             if len(grids) > 1
@@ -113,14 +113,14 @@ class ControlVariates(Columns):
         )
         # The contract without its barriers is a control variate, wherever jumps or default leave it noisy.
         miss = plain - (self.vanilla - self.rebate)[:, None]
-        centred = miss - _mean(miss)[:, None]
-        spread = _mean(centred * centred)
+        centred = miss - mean_of(miss)[:, None]
+        spread = mean_of(centred * centred)
         noisy = spread > self.floor**2
-        weight = noisy * np.clip(_mean(centred * alive) / np.where(noisy, spread, 1.0), 0.0, 1.0)
+        weight = noisy * np.clip(mean_of(centred * alive) / np.where(noisy, spread, 1.0), 0.0, 1.0)
         alive = alive - weight[:, None] * miss
-        value = np.where(self.knock_in, self.vanilla - _mean(alive), self.rebate + _mean(alive))
-        fitted = np.where(noisy, _FITTED, 1.0)
-        return Estimate(value, np.hypot(fitted * _noise(alive), unseen) + self.floor, bias, sure_bias)
+        value = np.where(self.knock_in, self.vanilla - mean_of(alive), self.rebate + mean_of(alive))
+        fitted = np.where(noisy, FITTED, 1.0)
+        return Estimate(value, np.hypot(fitted * noise_of(alive), unseen) + self.floor, bias, sure_bias)
 
 
 def extrapolated(
@@ -134,24 +134,17 @@ def extrapolated(
     nested = [reach * step, reach * (grids[1] - grids[2]) / slow**_COARSER_POWER]
     bias, sure_bias = np.zeros((2, len(step)))
     for changes in filter(None, (nested, [grid - grids[0] for grid in grids[3:]])):
-        sizes = np.abs([_mean(change) for change in changes])
+        sizes = np.abs([mean_of(change) for change in changes])
         bias += sizes.max(axis=0)
-        sure_bias += (sizes - [_noise(change) for change in changes]).max(axis=0).clip(0.0)
+        sure_bias += (sizes - [noise_of(change) for change in changes]).max(axis=0).clip(0.0)
     return grids[0] + onward * step, bias, sure_bias
 
 
-def from_nested_grids(means: Floats, stake: Floats, paths: int, orders: tuple[Floats, Floats]) -> Estimate:
-    """From whole values by (trade, scramble, grid), where no control variate is known."""
-    values, bias, sure_bias = extrapolated(list(np.moveaxis(means, 2, 0)), *orders)
-    noise = np.hypot(_noise(values), _UNSEEN * stake / paths) + _PER_PATH * EPS * stake
-    return Estimate(_mean(values), noise, bias, sure_bias)
-
-
-def _mean(samples: Floats) -> Floats:
+def mean_of(samples: Floats) -> Floats:
     """Over the scrambles, in an order that ignores the array's layout and its other rows."""
     return np.cumsum(samples, axis=1)[:, -1] / SCRAMBLES
 
 
-def _noise(samples: Floats) -> Floats:
+def noise_of(samples: Floats) -> Floats:
     """Three standard errors of the mean."""
-    return _STANDARD_ERRORS * np.sqrt(_mean((samples - _mean(samples)[:, None]) ** 2) / (SCRAMBLES - 1))
+    return _STANDARD_ERRORS * np.sqrt(mean_of((samples - mean_of(samples)[:, None]) ** 2) / (SCRAMBLES - 1))

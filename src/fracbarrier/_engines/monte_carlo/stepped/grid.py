@@ -8,14 +8,17 @@ from fracbarrier._contracts.schedule import Event
 from fracbarrier._engines.monte_carlo.grid import STRIDES
 from fracbarrier._engines.monte_carlo.plan import Plan, alike
 from fracbarrier._fields.errors import Diagnostic
+from fracbarrier._fields.records import Columns
 from fracbarrier._models.heston import HestonVariance
 from fracbarrier._models.local_volatility import Dupire
+from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
 from fracbarrier._numerics.grouping import parts_of
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._problem.problem import Problem
 
 MOST_STEPS = 16_384  # a tile of paths then takes about 100 MB
 _LEAST_COARSE, _MOST_COARSE = 8, 256  # steps of the coarsest grid at the start, where events ask for no more
+_ROUGH_COARSE = 16  # the least under rough volatility, whose bias takes longer to settle to its order
 _APART = 1e-9  # years: a kink nearer than this to an event is taken to fall on it
 
 
@@ -35,6 +38,11 @@ def first_plan(problem: Problem, frozen: Plan | None) -> Plan:
     model, need = problem.dynamics, np.zeros(problem.size)
     if isinstance(model, HestonVariance):  # a step must be shorter than the variance's memory
         need = np.nan_to_num(np.maximum(model.kappa, model.xi) * problem.expiry)
+    elif isinstance(model, RoughHestonVariance):
+        rate = np.maximum(model.heston.kappa, model.heston.xi)
+        need = np.nan_to_num(np.maximum(rate * problem.expiry ** (model.hurst + 0.5), _ROUGH_COARSE))
+    elif isinstance(model, RoughBergomiVariance):
+        need += _ROUGH_COARSE
     coarse = np.exp2(np.ceil(np.log2(need.clip(_LEAST_COARSE, _MOST_COARSE)))).astype(np.int64)
     doublings, grid, mixed = np.zeros((3, problem.size), np.int64)
     return Plan(doublings, grid, coarse, mixed, _events(problem))
@@ -55,7 +63,8 @@ def families(problem: Problem, plan: Plan, rows: Ints) -> list[Ints]:
     """These rows, in groups with the same market, model and dates."""
     market, model = problem.market, problem.dynamics
     own = model.fits if isinstance(model, Dupire) else model
-    return alike(problem, plan, rows, (market, market.rate, market.dividend_yield, own))
+    parts = [part for part in vars(own).values() if isinstance(part, Columns)]
+    return alike(problem, plan, rows, (market, market.rate, market.dividend_yield, own, *parts))
 
 
 def lay_out(problem: Problem, plan: Plan) -> tuple[Floats, int]:
@@ -66,7 +75,7 @@ def lay_out(problem: Problem, plan: Plan) -> tuple[Floats, int]:
     """
     expiry, elapsed = problem.expiry[0], problem.terms.schedule.fixings.elapsed[0]
     stops = np.union1d(0.0, problem.times_of(*Event).clip(0.0, expiry))
-    kinks = np.concatenate([np.empty(0), *problem.dynamics.kinks])
+    kinks = problem.dynamics.kinks[0] if isinstance(problem.dynamics, Dupire) else np.empty(0)
     kinks = kinks[(kinks < expiry) & (np.abs(kinks[:, None] - stops).min(axis=1) > _APART)]
     stops, passed = np.union1d(stops, kinks), int(plan.dates[0] - _events(problem)[0])
     lengths, parts = np.diff(stops), STRIDES[-1] << int(plan.grid[0])

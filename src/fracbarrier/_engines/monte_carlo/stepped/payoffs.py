@@ -12,18 +12,16 @@ from fracbarrier._engines.monte_carlo.payoffs import SCRAMBLES, chance_between, 
 from fracbarrier._engines.monte_carlo.sobol import Points
 from fracbarrier._engines.monte_carlo.stepped.noise import Bisection, draw
 from fracbarrier._engines.monte_carlo.stepped.walk import Dynamics, Path, walk
+from fracbarrier._engines.monte_carlo.stepped.wedge import take_images
 from fracbarrier._numerics.compiler import kernel, lean, unfixed
 from fracbarrier._numerics.elementary import exp, larger, ndtr, select, smaller
 from fracbarrier._numerics.random import LANES, hashed, quantile
 from fracbarrier._numerics.records import record
 from fracbarrier._numerics.types import Floats
 
-CLAIM = record("lower upper strike sign asset cash rebate hit_rebate control offset", flags="knock_in")
+CLAIM = record("lower upper strike sign asset cash rebate hit_rebate", flags="knock_in")
 """Levels are logs over the start. The payoff is worth `asset` X / start + `cash` today, and both rebates,
 were they paid at expiry, `rebate`.
-
-An unbounded payoff may have no variance. So `control` times the path's martingale, whose mean is 1 /
-`offset`, is taken from it: a call is priced as a put and a forward.
 """
 _LOW, _HIGH, _Z, _PAID, _KEPT, _FROM, _TO, _EARLY = range(8)  # the rows of a path's scratch
 _FLAT = 1e-100  # stands for a slope of 0, at which a node keeps all of z's line or none
@@ -48,10 +46,31 @@ def _bridge(path: Path, n: int, claim: Any) -> None:
         a = side * (path.after[n - 1, lane] + path.slope[n - 1, lane] * rows[_Z, lane] - level)
         b = side * (path.before[n, lane] + path.slope[n, lane] * rows[_Z, lane] - level)
         rows[_FROM, lane], rows[_TO, lane] = smaller(larger(a, 0.0), width), smaller(larger(b, 0.0), width)
+    clear(rows[_KEPT], 1.0)
+    _take_touches(path, n, side)
+    if width < 0.5 * NO_BARRIER:
+        _other_side(path, n, width)
     for lane in range(LANES):
-        rows[_KEPT, lane] = 1.0 - exp(-2.0 * rows[_FROM, lane] * rows[_TO, lane] / (variance[lane] + _FLAT))
-    if width > 0.5 * NO_BARRIER:
+        a, b = rows[_FROM, lane], rows[_TO, lane]
+        inside = (smaller(a, b) > 0.0) & (larger(a, b) < width) & (variance[lane] < 5.0 * width * width)
+        rows[_KEPT, lane] = select(inside, smaller(larger(rows[_KEPT, lane], 0.0), 1.0), 0.0)
+
+
+@lean
+def _take_touches(path: Path, n: int, side: float) -> None:
+    """Those of one barrier, were it alone."""
+    rows, variance = path.rows, path.variance[n]
+    if path.rho != 0.0:
+        take_images(-side * path.rho, rows[_FROM], rows[_TO], variance, path.gap[n], rows[_KEPT])
         return
+    for lane in range(LANES):
+        rows[_KEPT, lane] -= exp(-2.0 * rows[_FROM, lane] * rows[_TO, lane] / (variance[lane] + _FLAT))
+
+
+@lean
+def _other_side(path: Path, n: int, width: float) -> None:
+    """Allow for the paths that touch both barriers, and then for the upper one."""
+    rows, variance = path.rows, path.variance[n]
     most = 0.0
     for lane in range(LANES):
         most = larger(most, variance[lane])
@@ -61,10 +80,8 @@ def _bridge(path: Path, n: int, claim: Any) -> None:
             rate = -2.0 / (variance[lane] + _FLAT)
             rows[_KEPT, lane] += further_images(rows[_FROM, lane], rows[_TO, lane], width, order, rate)
     for lane in range(LANES):
-        a, b = rows[_FROM, lane], rows[_TO, lane]
-        kept = rows[_KEPT, lane] - exp(-2.0 * (width - a) * (width - b) / (variance[lane] + _FLAT))
-        inside = (smaller(a, b) > 0.0) & (larger(a, b) < width) & (variance[lane] < 5.0 * width * width)
-        rows[_KEPT, lane] = select(inside, larger(kept, 0.0), 0.0)
+        rows[_FROM, lane], rows[_TO, lane] = width - rows[_FROM, lane], width - rows[_TO, lane]
+    _take_touches(path, n, -1.0)
 
 
 @lean
@@ -138,19 +155,22 @@ def pay(
     bisection: Bisection, jump_law: TabulatedJumpLaw, nodes: Any, dynamics: Dynamics, claims: Any, tile: Tile,
     motions: Floats, path: Path, points: Points, key: Any, first: int, last: int, out: Floats,
 ) -> None:  # fmt: skip
-    """Add tiles `first` to `last`, which take the scrambles in turn, to sums by (trade, scramble, grid)."""
+    """Add tiles `first` to `last`, which take the scrambles in turn, to sums by (kind, trade, scramble,
+    grid). The kinds are the value, and the path's martingale.
+    """
     for item in range(first, last):
         scramble = item % SCRAMBLES
         draw(bisection, jump_law, points, hashed(key, scramble), item // SCRAMBLES, tile, motions)
-        for grid in range(out.shape[2]):
+        for grid in range(out.shape[3]):
             stride, u = unfixed(1) << grid, tile.early[0]
-            walk(nodes, stride, dynamics, motions, tile.rest, path)
+            walk(nodes, grid, dynamics, motions, tile.rest, path)
             for k in range(claims.size):
                 claim = claims[k]
-                value = claim.control * (LANES - claim.offset * lane_sum(path.martingale))
+                value = LANES * claim.rebate * (not claim.knock_in)
                 for surviving in range(1 - claim.knock_in, 2):
                     sign = -1.0 if surviving and claim.knock_in else 1.0
                     value += sign * _at_expiry(nodes, stride, path, claim, u, surviving > 0)
                 if claim.hit_rebate > 0.0:
                     value += claim.hit_rebate * _paid_early(nodes, stride, path, claim, u)
-                out[k, scramble, grid] += value + LANES * claim.rebate * (not claim.knock_in)
+                out[0, k, scramble, grid] += value
+                out[1, k, scramble, grid] += lane_sum(path.martingale)

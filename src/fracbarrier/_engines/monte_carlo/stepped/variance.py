@@ -15,10 +15,10 @@ from fracbarrier._numerics.random import LANES
 from fracbarrier._numerics.types import Floats
 
 # The rows of a step: the variance of ln S over it, the part of that from the asset's own noise, what the
-# shared noise adds to ln S with its drift, the step's normal for that noise, and the variance a year as it
-# stands.
-STEP_ROWS = 5
-TOTAL, OWN, SHARED, NORMAL, STATE = range(STEP_ROWS)
+# shared noise adds to ln S with its drift, the step's normal for that noise, the variance a year as it
+# stands, and what `rough_heston_step` leaves for `wedge`.
+STEP_ROWS = 6
+TOTAL, OWN, SHARED, NORMAL, STATE, GAP = range(STEP_ROWS)
 LEAST_XI = 1e-7  # stands for 0, by which the surprise would be divided
 _SWITCH = 1.5  # Andersen's ratio of the variance to m², above which the exponential form is taken
 _SAFE = 0.8  # of the loading at which the price would have no mean

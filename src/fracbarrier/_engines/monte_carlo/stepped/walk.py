@@ -13,8 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracbarrier._engines.monte_carlo.paths import clear
+from fracbarrier._engines.monte_carlo.stepped.memory import Memory
 from fracbarrier._engines.monte_carlo.stepped.noise import ASSET, VOLATILITY
+from fracbarrier._engines.monte_carlo.stepped.rough import bergomi_step, rough_heston_step
 from fracbarrier._engines.monte_carlo.stepped.variance import (
+    GAP,
     NORMAL,
     OWN,
     SHARED,
@@ -31,8 +34,9 @@ from fracbarrier._numerics.random import LANES
 from fracbarrier._numerics.records import record
 from fracbarrier._numerics.types import Floats
 
-NODE = record("time carry kept paid scale floor early", flags="fixing watched")
+NODE = record("time variance carry kept paid scale floor early", flags="fixing watched")
 """`carry` is the log of the forward without dividends, over the start, with the drift that offsets the jumps.
+`variance` is the mean of ∫V so far.
 
 A dividend takes X / start to `kept` X / start - `paid`. `scale` and `floor` give the pure price just after
 it, as in `Dupire.pure_price`. A continuous barrier is `watched` over the step that ends here. Cash paid at a
@@ -41,11 +45,16 @@ touch in that step is worth `early` more than at expiry.
 _NOTHING = 1e-300
 
 
-class Dynamics(NamedTuple):
-    """Local volatility if the `surface` has any times, and else the variance of `heston[0]`."""
+LOCAL, HESTON, ROUGH_HESTON, ROUGH_BERGOMI = range(4)
 
+
+class Dynamics(NamedTuple):
+    """One of those kinds. Local volatility has a `surface`, and the others one row of `parameters`."""
+
+    kind: int
     surface: Table
-    heston: Any
+    parameters: Any
+    memory: Memory
 
 
 class Path(NamedTuple):
@@ -53,22 +62,28 @@ class Path(NamedTuple):
     dividend.
 
     Both move by `slope` z. `variance` is that of the step to the node. `martingale` is the mean over z of the
-    price without its dividends, over its forward.
+    price without its dividends, over its forward. `gap` and `rho` are for `wedge`, or else `rho` is 0.
     """
 
     before: Floats
     after: Floats
     slope: Floats
     variance: Floats
+    gap: Floats
+    rho: float
     martingale: Floats
     step: Floats
+    factors: Floats
     rows: Floats  # scratch
 
 
-def blank_path(nodes: int) -> Path:
-    before, after, slope, variance = np.zeros((4, nodes, LANES))
-    rows = np.zeros((8, LANES))
-    return Path(before, after, slope, variance, np.zeros(LANES), np.zeros((STEP_ROWS, LANES)), rows)
+def blank_path(nodes: int, dynamics: Dynamics) -> Path:
+    rho = float(dynamics.parameters["rho"][0]) * (dynamics.kind == ROUGH_HESTON)
+    before, after, slope, variance, gap = np.zeros((5, nodes, LANES))
+    step, factors, rows = (
+        np.zeros((count, LANES)) for count in (STEP_ROWS, dynamics.memory.kept.shape[2], 8)
+    )
+    return Path(before, after, slope, variance, gap, rho, np.zeros(LANES), step, factors, rows)
 
 
 @lean
@@ -103,25 +118,47 @@ def _local_step(surface: Table, start: Any, end: Any, level: Floats, last: bool,
 
 
 @lean
-def walk(nodes: Any, stride: int, dynamics: Dynamics, motions: Floats, jumps: Floats, path: Path) -> None:
-    local, steps, step = dynamics.surface.times.size > 0, (nodes.size - 1) // stride, path.step
+def begin(dynamics: Dynamics, path: Path) -> None:
+    """Put the volatility at its start."""
+    clear(path.step[STATE], dynamics.parameters[0].v0)
+    for j in range(path.factors.shape[0]):
+        clear(path.factors[j], 0.0)
+
+
+@lean
+def variance_step(nodes: Any, grid: int, n: int, dynamics: Dynamics, shared: Floats, path: Path) -> None:
+    """Fill in `path.step` for step n of a grid, from the Brownian motion that drives the volatility."""
+    first, last, step, model = (n - 1) << grid, n << grid, path.step, dynamics.parameters[0]
+    start, end = nodes[first], nodes[last]
+    years, mean = end.time - start.time, larger(end.variance - start.variance, 0.0)
+    per_root = 1.0 / math.sqrt(years)
+    for lane in range(LANES):
+        step[NORMAL, lane] = per_root * (shared[last, lane] - shared[first, lane])
+    if dynamics.kind == LOCAL:
+        _local_step(dynamics.surface, start, end, path.after[n - 1], last == nodes.size - 1, path)
+    elif dynamics.kind == HESTON:
+        heston_step(model, years, step)
+    elif dynamics.kind == ROUGH_HESTON:
+        rough_heston_step(model, dynamics.memory, grid, n, mean, path.factors, step)
+    else:
+        bergomi_step(model, dynamics.memory, grid, n, years, mean, end.watched, path.factors, step)
+
+
+@lean
+def walk(nodes: Any, grid: int, dynamics: Dynamics, motions: Floats, jumps: Floats, path: Path) -> None:
+    """On every 2^grid-th node."""
+    local, stride, steps, step = dynamics.kind == LOCAL, 1 << grid, (nodes.size - 1) >> grid, path.step
     logs, noise, free = path.martingale, path.rows[-1], steps - 1 if local else 0
     for n in range(1, steps + 1):
         free = max(free, n) if nodes[n * stride].paid > 0.0 else free
     clear(logs, 0.0)
     clear(noise, 0.0)
-    clear(step[STATE], 0.0 if local else dynamics.heston[0].v0)
+    begin(dynamics, path)
     for n in range(1, steps + 1):
         first, last = (n - 1) * stride, n * stride
         start, end = nodes[first], nodes[last]
         per_root, carry = 1.0 / math.sqrt(end.time - start.time), end.carry - start.carry
-        shared = motions[ASSET if local else VOLATILITY]
-        for lane in range(LANES):
-            step[NORMAL, lane] = per_root * (shared[last, lane] - shared[first, lane])
-        if local:
-            _local_step(dynamics.surface, start, end, path.after[n - 1], n == steps, path)
-        else:
-            heston_step(dynamics.heston[0], end.time - start.time, step)
+        variance_step(nodes, grid, n, dynamics, motions[ASSET if local else VOLATILITY], path)
         counted, kept = 1.0 * (n > free), math.log(end.kept)
         for lane in range(LANES):
             own = (
@@ -135,7 +172,7 @@ def walk(nodes: Any, stride: int, dynamics: Dynamics, motions: Floats, jumps: Fl
         for lane in range(LANES):
             path.after[n, lane] = path.before[n, lane] + (jumps[last, lane] - jumps[first, lane]) + kept
         for lane in range(LANES):
-            path.variance[n, lane] = step[TOTAL, lane]
+            path.variance[n, lane], path.gap[n, lane] = step[TOTAL, lane], step[GAP, lane]
             path.slope[n, lane] = path.slope[n - 1, lane] + counted * step[OWN, lane]
         for lane in range(LANES if end.paid > 0.0 else 0):
             path.after[n, lane] = log(larger(exp(path.after[n, lane]) - end.paid, _NOTHING))
