@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import QuantLib as ql
+from scipy import fft
 from scipy.stats import norm, poisson
 
 import fracbarrier as fb
@@ -142,3 +143,15 @@ def ql_heston(v0, kappa, theta, xi, rho, rate=0.05, paid=0.01, jumps=None):
         return ql.HestonModel(ql.HestonProcess(*given))
     intensity, size, spread = jumps
     return ql.BatesModel(ql.BatesProcess(*given, intensity, np.log1p(size) - spread**2 / 2, spread))
+
+
+def hybrid_paths(sigma, eta, rho, hurst, years, steps, paths, rng):
+    """Log-prices without drift under rough Bergomi, by (path, step): the hybrid scheme as it is published."""
+    step, power, lags = years / steps, hurst + 0.5, np.arange(1.0, steps + 1)
+    shocks, near, own = rng.standard_normal((3, paths, steps))
+    weights = (lags**power - (lags - 1) ** power) / power
+    sums = fft.irfft(fft.rfft(shocks, 2 * steps) * fft.rfft(weights, 2 * steps))[:, :steps]
+    rough = np.sqrt(2 * hurst) * step**hurst * (sums + np.sqrt(max(0.5 / hurst - power**-2, 0)) * near)
+    later = np.exp(eta * rough - 0.5 * eta**2 * (lags * step) ** (2 * hurst))
+    variance = sigma**2 * step * np.hstack([np.ones((paths, 1)), later[:, :-1]])
+    return np.cumsum(np.sqrt(variance) * (rho * shocks + np.sqrt(1 - rho**2) * own) - variance / 2, axis=1)

@@ -65,3 +65,10 @@ def smile(years=(0.25, 0.5, 1.0, 2.0), count=11):
     times = np.repeat(years, count)
     strikes = SPOT * np.exp(0.2 * np.sqrt(times) * np.tile(np.linspace(-3, 2, count), len(years)))
     return times, strikes, ssvi(strikes, times)
+
+
+def realised_variances(hurst, count, seed, days=2500, within=24, noise_sd=0.2):
+    """Rows of daily means of a lognormal rough variance, each measured with a lognormal error."""
+    logs = 0.5 * noise(hurst, days * within, count, seed).cumsum(axis=1) / within**hurst / 20 ** (hurst - 0.1)
+    errors = np.random.default_rng([seed, 1]).normal(0, noise_sd, (count, days))
+    return 1e-4 * np.exp(logs).reshape(count, days, within).mean(axis=2) * np.exp(errors)

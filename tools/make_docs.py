@@ -39,6 +39,8 @@ _NO_NOISE = {"sigma": None, "sigma_h": None, "hurst": None}
 _LOCAL = _NO_NOISE | {"model": "local-volatility", "sigma": _SMILE}
 _HESTON = _NO_NOISE | {"model": "heston", "vol.v0": 0.04, "vol.kappa": 2, "vol.theta": 0.04}
 _HESTON |= {"vol.xi": 0.5, "vol.rho": -0.7}
+_ROUGH = _HESTON | {"model": "rough-heston", "hurst": 0.1}
+_BERGOMI = {"model": "rough-bergomi", "sigma_h": None, "hurst": 0.1, "vol.eta": 1.5, "vol.rho": -0.7}
 KINDS = {
     "Vanilla": _VANILLA,
     "Vanilla with jumps": _VANILLA | _JUMPS,
@@ -81,6 +83,9 @@ KINDS = {
     "Barrier, or cash dividends, under `heston`": _BARRIER | _HESTON | _CASH,
     "The same with jumps": _BARRIER | _HESTON | _CASH | _JUMPS,
     "Early exercise under either": _AMERICAN | _HESTON,
+    "Vanilla under `rough-heston`": _VANILLA | _ROUGH,
+    "Barrier, or cash dividends, under `rough-heston`": _BARRIER | _ROUGH | _CASH,
+    "Any European under `rough-bergomi`": _BARRIER | _BERGOMI | _CASH,
 }
 
 

@@ -1,4 +1,4 @@
-"""Draw the README's picture: one barrier under each way of pricing it."""
+"""Draw one barrier under each way of pricing it."""
 
 from pathlib import Path
 

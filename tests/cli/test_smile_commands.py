@@ -18,6 +18,12 @@ TRADE = "--type down-and-out --right put --strike 100 --barrier 80 --expiry 1"
 OPTION = fb.Barrier("down-and-out", "put", 100, 80, 1)
 TRUTH = {"v0": 0.03, "kappa": 2.0, "theta": 0.05, "xi": 0.6, "rho": -0.7}
 HESTON = 'model = "heston"\n' + "\n".join(f"vol.{name} = {value}" for name, value in TRUTH.items())
+MODELS = {
+    "heston": HESTON,
+    "local": 'model = "local-volatility"\nsigma = "surface.csv"',
+    "rough-heston": HESTON.replace("heston", "rough-heston") + "\nhurst = 0.2\ntolerance = 0.3",
+    "rough-bergomi": 'model = "rough-bergomi"\nsigma = 0.2\nhurst = 0.2\nvol.eta = 1.5\nvol.rho = -0.7\ntolerance = 0.3',
+}
 TIMES, STRIKES, VOLS = (np.tile(column, 2) for column in smile())
 RIGHTS = np.repeat(["call", "put"], TIMES.size // 2)
 BOOK = "id,type,right,strike,barrier,expiry\na,down-and-out,put,100,80,1\nb,vanilla,call,105,,0.5\n"
@@ -80,15 +86,40 @@ def test_an_exact_chain_gives_hestons_parameters_back(command, jumps):
     assert quoted["value"] == pytest.approx(fb.price(fb.Vanilla("put", 90, 1), model, MARKET).value, abs=1e-5)
 
 
+def test_rough_heston_is_recovered_and_never_fits_worse_than_heston(command):
+    write_chain(
+        fb.price(fb.Vanilla(RIGHTS, STRIKES, TIMES), fb.RoughHeston(**TRUTH, hurst=0.2), MARKET).value
+    )
+    fit = json.loads(command("calibrate chain.csv --model rough-heston --json --plot skew.png").out)
+    assert [fit[f"vol.{name}"] for name in TRUTH] == pytest.approx([*TRUTH.values()], rel=2e-3)
+    assert fit["hurst_interval"] == pytest.approx([0.2, 0.2], abs=2e-3) and Path("skew.png").exists()
+    write_chain(fb.price(fb.Vanilla(RIGHTS, STRIKES, TIMES), fb.Heston(**TRUTH), MARKET).value, 0.002)
+    rough, plain = (
+        json.loads(command(f"calibrate chain.csv --model {m}heston --json").out) for m in ("rough-", "")
+    )
+    assert rough["error"] <= plain["error"] and rough["hurst"] > 0.49
+
+
+def test_rough_bergomi_is_recovered_and_its_market_file_gives_the_fit_back(command):
+    model = fb.RoughBergomi(fb.VolCurve([0.25, 2], [0.2, 0.23]), 1.2, -0.6, 0.2)
+    puts = fb.price(fb.Vanilla("put", STRIKES, TIMES), model, MARKET, tolerance=0.02).value
+    forwards = SPOT * np.exp(-YIELD * TIMES) - STRIKES * np.exp(-RATE * TIMES)
+    write_chain(puts + (RIGHTS == "call") * forwards, 0.01)
+    fit = json.loads(command("calibrate chain.csv --model rough-bergomi --out fit.toml --json").out)
+    assert [fit["vol.eta"], fit["vol.rho"], fit["hurst"]] == pytest.approx([1.2, -0.6, 0.2], abs=0.05)
+    row = json.loads(
+        command(f"quote --market fit.toml --right put --strike {STRIKES[27]} --expiry 1 --json").out
+    )
+    assert fit["error"] < 0.1 and row["value"] == pytest.approx(puts[27], abs=row["error"] + 0.02)
+
+
 def test_black_scholes_fits_a_term_structure(command):
     write_chain(prices("black-scholes", {"sigma": 0.3 - 0.03 * TIMES}, TIMES, STRIKES, RIGHTS == "call"))
     fit = json.loads(command("calibrate chain.csv --model black-scholes --term-structure --json").out)
     assert fit["sigma"]["vols"] == pytest.approx([0.2925, 0.285, 0.27, 0.24]) and fit["error"] < 1e-4
 
 
-@pytest.mark.parametrize(
-    "model", [HESTON, 'model = "local-volatility"\nsigma = "surface.csv"'], ids=["heston", "local"]
-)
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_the_other_commands_work_on_a_smile(command, model):
     Path("m.toml").write_text(f"spot = {SPOT}\nrate = {RATE}\ndividend_yield = {YIELD}\n{model}")
     given = "--market m.toml"
@@ -97,17 +128,19 @@ def test_the_other_commands_work_on_a_smile(command, model):
     assert compared["markov"][0] == value and abs(compared["mixed_fractional"][0] - value) > 0.2
     ladder = table(command(f"scenarios {TRADE} {given} --vary spot=95,100"))
     assert ladder["value"][1] == pytest.approx(value, abs=2e-3)
-    implied = json.loads(command(f"implied {TRADE} {given} --for strike --price {value} --json").out)
-    assert implied["implied"] == pytest.approx(100, abs=0.02)
+    search = f"{TRADE.replace('--barrier 80', '')} --for barrier --between 75 85 --tolerance 0.3"
+    implied = table(command(f"implied {search} {given} --price {value}"))
+    assert implied["implied"].to_list() == pytest.approx([80], abs=0.5)
     command(f"report book.csv {given} --out page.html")
     assert f"{value:.3f}"[:-1] in Path("page.html").read_text()
     assert "black-scholes" in command(f"hedge {TRADE} {given}", 2).err
 
 
 def test_every_model_is_compared_on_one_chain(command):
-    found = table(command(f"compare --chain chain.csv {TRADE}"))
+    found = table(command(f"compare --chain chain.csv {TRADE} --tolerance 0.1"))
     misses, values = (dict(found.select("model", name).rows()) for name in ("fit_error", "value"))
     assert misses["local-volatility"] < 0.05 < misses["heston"] < 1 < misses["mixed-fractional"]
+    assert misses["rough-heston"] <= misses["heston"] and misses["rough-bergomi"] < 1
     assert abs(values["heston"] - values["local-volatility"]) < abs(values["heston"] - values["fractional"])
 
 

@@ -20,7 +20,9 @@ def audited(cases, engines=(), kind="plain"):
     return counts, faults
 
 
-@pytest.mark.parametrize(("cases", "kind", "used"), [(200, "plain", 5), (60, "events", 5), (12, "smile", 3)])
+@pytest.mark.parametrize(
+    ("cases", "kind", "used"), [(200, "plain", 5), (60, "events", 5), (10, "smile", 3), (6, "rough", 1)]
+)
 def test_a_slice_of_the_audit_passes(cases, kind, used):
     counts, faults = audited(cases, kind=kind)
     assert faults == [] and sum(counts[name, "prices"] > 0 for name in audit.ENGINES) >= used

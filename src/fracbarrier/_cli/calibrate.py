@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import polars as pl
 
 from fracbarrier._books.reading import Reading
@@ -20,6 +21,7 @@ from fracbarrier._fitting.chain_fit import ChainFit, doubts_about
 from fracbarrier._fitting.chains import read_chain
 from fracbarrier._fitting.markets import market_under, write_market
 from fracbarrier._fitting.solver import STAGES
+from fracbarrier._market.curves import VolCurve
 from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.rules import DYNAMICS
 
@@ -39,6 +41,8 @@ def _json(result: ChainFit, notes: list[str]) -> str:
     carry, *_ = map(whole.pop, ("carry", "notes", "surface", "fitted"))
     if isinstance(result.found.parameters.get("sigma"), VolSurface):
         whole["misses"] = _misses(result).to_dicts()
+    if result.hurst_interval:
+        head["hurst_interval"] = result.hurst_interval
     return json.dumps({**head, **whole, **carry, "message": "; ".join(notes)})
 
 
@@ -51,6 +55,8 @@ def _print(result: ChainFit) -> None:
     ]
     if rows:
         print_table(("parameter", "estimate", "standard error", "identified"), rows, fit.model)
+    if isinstance(curve := fit.parameters.get("sigma"), VolCurve) and result.hurst_interval:
+        print_table(("expiry", "sigma"), np.round([curve.times, curve.vols], 4).T.tolist(), "Variance swaps")
     header = ["expiry", "quotes", "forward", "from", "quoted vol", "model vol", "error"]
     by_expiry = [
         [round(cell, 4) if isinstance(cell, float) else cell for cell in dataclasses.astuple(expiry)]
@@ -70,6 +76,8 @@ def _print(result: ChainFit) -> None:
         met = fit.quotes - misses.height
         print(f"the surface meets {met:,} of {fit.quotes:,} quotes, within any spread{listed}")
     print(result.summary)
+    if result.hurst_interval:
+        print("H is from {:.3f} to {:.3f} (95%)".format(*result.hurst_interval))
     if fit.exercise == "american":
         print(
             f"early exercise adds {fit.exercise_premium:.3g} to a quote on average, and "
@@ -95,7 +103,7 @@ def _print(result: ChainFit) -> None:
 @click.option(
     "--plot",
     type=options.FILE,
-    help="Draw each expiry's bids, asks and fit to a .png, .svg or .pdf file, and any exercise boundaries.",
+    help="Draw each expiry's bids, asks and fit to a .png, .svg or .pdf file, with any skew and boundary.",
 )
 @click.option("--expiry", metavar="X", help="The expiry of a chain that has one and does not say it.")
 @options.market_out_option
@@ -157,8 +165,12 @@ def command(
             "strike": fit.carry.spot,
             "expiry": fit.expiries[-1].expiry,
         }
-        exercised = [Trades(1, terms | {"right": right}) for right in (CALL, PUT) if american]
-        save(smiles_figure(result.quotes(), f"{fit.model}; {result.summary}", exercised), plot, inputs)
+        exercised = [
+            Trades(1, terms | {"right": right})
+            for right in (CALL, PUT) * (american and not result.hurst_interval)
+        ]
+        skews = result.skews() if wanted.has_smile else None
+        save(smiles_figure(result.quotes(), f"{fit.model}; {result.summary}", exercised, skews), plot, inputs)
     if as_json:
         print(_json(result, notes + fit.notes))
     else:

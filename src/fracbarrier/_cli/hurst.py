@@ -17,6 +17,7 @@ from fracbarrier._files.atomic import check_target
 from fracbarrier._fitting.histories import History, read_history
 from fracbarrier._fitting.hurst import INTERVAL, KIND, MODEL, HurstEstimate, estimate
 from fracbarrier._fitting.markets import fields_for, market_under, write_market
+from fracbarrier._fitting.realised import KINDS
 from fracbarrier._fitting.sampling import Sampling
 from fracbarrier._models.rules import model_fields
 
@@ -53,7 +54,12 @@ def _last(history: History) -> dict[str, Any]:
     "--model", default="fractional", metavar="WORD", help="fractional (the default) or mixed-fractional."
 )
 @click.option("--column", metavar="NAME", help="The column or ticker to read.  [default: the adjusted close]")
-@click.option("--kind", default="prices", metavar="WORD", help="prices (the default), levels or increments.")
+@click.option(
+    "--kind",
+    default="prices",
+    metavar="WORD",
+    help="prices (the default), levels or increments; or volatility or variance, for realised ones.",
+)
 @click.option("--interval", metavar="X", help="Years between rows, such as 1/252.  [default: from the dates]")
 @options.market_out_option
 @options.market_option
@@ -82,11 +88,15 @@ def command(
     model, kind, step = MODEL.accept(model), KIND.accept(kind), _interval(interval) if interval else None
     known = market_under(market, options.cells_of(flags), reading.spelling)
     inputs = [prices, *known.files]
+    if out and kind in KINDS:
+        raise InputError(
+            f"--out is given, but a {kind}'s history does not fix a model. Fit one with calibrate"
+        )
     if out:
         check_target(out, inputs)
     elif known.settings or market or underlying:
         say("the market's keys leave the estimate alone, and are used only with --out")
-    history = read_history(prices, reading.spelling, column, kind == "prices")
+    history = read_history(prices, reading.spelling, column, kind)
     found = _estimate(history, kind, model, step)
     notes = [found.message] if found.message else []
     if out:
@@ -113,6 +123,10 @@ def command(
         )
         return
     print_table(("parameter", "estimate", "95% low", "95% high"), found._rows(), model)
+    if found.noise is not None:
+        print(
+            f"sigma_h is that of the volatility's log, which each value measures to about ±{found.noise:.2f}"
+        )
     print(
         printable(f"from {found.observations:,} values of {history.column}, {1 / found.interval:,.1f} a year")
     )

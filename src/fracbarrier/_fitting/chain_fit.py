@@ -15,6 +15,11 @@ from fracbarrier._fitting.american import Listed, calibrate_listed
 from fracbarrier._fitting.calibration import Calibration, Wanted, calibrate
 from fracbarrier._fitting.chains import Chain
 from fracbarrier._fitting.parity import Carry
+from fracbarrier._models.noises import NOISES
+from fracbarrier._models.rough import MOST_HURST
+
+_NORMAL_95 = 1.959963984540054
+_NEAR = 0.5  # deviations within which quotes give the skew at the money
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,30 @@ class ChainFit:
             f"error: {fit.error:.3g} volatility points on {fit.quotes:,} quotes, where Black-Scholes has "
             f"{fit.black_scholes_error:.3g} (sigma {fit.black_scholes_sigma:.4g})"
         )
+
+    @property
+    def hurst_interval(self) -> tuple[float, float] | None:
+        """A rough model's 95% interval, from the standard error."""
+        fit = self.found
+        if fit.model in NOISES or "hurst" not in fit.parameters:
+            return None
+        hurst, error = fit.parameters["hurst"], fit.standard_errors["hurst"]
+        reach = MOST_HURST if error is None else _NORMAL_95 * error
+        return max(hurst - reach, 0.0), min(hurst + reach, MOST_HURST)
+
+    def skews(self) -> pl.DataFrame:
+        """Each expiry's slope of volatility by ln(strike) at the money, from a parabola through the near
+        quotes.
+        """
+        surface, rows = self.found.surface, []
+        for each in self.found.expiries:
+            own = np.flatnonzero(surface.years == each.expiry)
+            k = surface.moneyness[own]
+            near = np.abs(k) <= max(_NEAR * each.vol * each.expiry**0.5, np.sort(np.abs(k))[:4].max())
+            if np.unique(k[near]).size > 2 and k[near].min() < 0 < k[near].max():
+                vols = np.column_stack([surface.vol, self.found.fitted])[own[near]]
+                rows.append([each.expiry, *np.polyfit(k[near], vols, 2)[1]])
+        return pl.DataFrame(rows, ["expiry", "market", "model"], orient="row")
 
     def quotes(self) -> pl.DataFrame:
         """Each quote that was used, in volatilities. `miss` is how many points the fit lies outside its

@@ -16,8 +16,10 @@ from fracbarrier._files.cells import Cells, Parsed, as_text, distinct
 from fracbarrier._files.dates import period_end, utc_offset
 from fracbarrier._files.footers import TOTAL
 from fracbarrier._files.spelling import Spelling
-from fracbarrier._files.table import Chunk, Table
+from fracbarrier._files.table import Chunk, NoHeaderError, Table
 from fracbarrier._files.tables import open_table
+from fracbarrier._fitting.hurst import NOT_NEGATIVE
+from fracbarrier._fitting.realised import KINDS
 from fracbarrier._numerics.types import Floats, Ints
 
 # Names without case or punctuation, best first. Stooq and Investing.com translate theirs.
@@ -31,6 +33,10 @@ _CLOSES = (
     "value", "zamkniecie", "schlusskurs", "zuletzt", "dernier", "último", "ultimo",
 )  # fmt: skip
 _PRICES = (*_ADJUSTED, *_CLOSES)
+_REALISED = (
+    "rv", "rv5", "vol", "volatility", "variance", "realisedvol", "realizedvol", "realisedvolatility",
+    "realizedvolatility", "realisedvariance", "realizedvariance",
+)  # fmt: skip
 _NOT_PRICES = ("volume", "vol", "change", "ticker", "symbol")
 _OTHERS = ("open", "high", "low", *_NOT_PRICES)
 _NO_VALUE = r"(?i)^\s*(\.|#n/a|nan|nd)\s*$"  # FRED writes a dot on a holiday
@@ -53,14 +59,20 @@ class History:
     day: date | None
 
 
-def read_history(path: Path, spelling: Spelling, column: str | None = None, prices: bool = True) -> History:
+def read_history(path: Path, spelling: Spelling, column: str | None = None, kind: str = "prices") -> History:
     """The adjusted close, or else the close, the only series, or the `column` or ticker that is named."""
-    names = {*_DATES, *_PRICES, *_OTHERS, *([squeeze(column)] if column else [])}
-    table = open_table(path, lambda cell: _plain(cell) in names, spelling)
+    prices, realised = kind == "prices", kind in KINDS
+    names = {*_DATES, *_PRICES, *_OTHERS, *_REALISED * realised, *([squeeze(column)] if column else [])}
+    try:
+        table = open_table(path, lambda cell: _plain(cell) in names, spelling)
+    except NoHeaderError as problem:
+        if not realised:
+            raise InputError(f"{problem}, or give --column") from None
+        table = open_table(path, lambda cell: _plain(cell)[:1].isalpha(), spelling)  # named by their tickers
     chunk, notes = table.whole(), [*table.notices]
     tickers, skip = _tickers(table, chunk)
     dated = table.columns[0] if tickers else _date_column(table, chunk.frame)
-    chosen = _value_column(table, dated, tickers, column)
+    chosen = _value_column(table, dated, tickers, column, realised)
     frame, lines = chunk.frame[skip:], chunk.lines[skip:]
     errors = [fault for fault in chunk.faults if fault.level == "error"]
 
@@ -73,9 +85,14 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, pric
     values = cells.numbers(series, percent=not prices)
     present = ~np.isnan(values.values)
     if prices:
-        rule = "must be above 0. For a series that is not a price, give --kind levels or --kind increments"
+        rule = (
+            "must be above 0. For a series that is not a price, give --kind levels, increments or volatility"
+        )
         low = np.flatnonzero(values.values <= 0)
         values.fail(low, lambda row: f"{chosen} is {values.values[row]:.12g}, but a price {rule}")
+    if realised:
+        low = np.flatnonzero(values.values < 0)
+        values.fail(low, lambda row: f"{chosen} is {values.values[row]:.12g}, but a {kind} {NOT_NEGATIVE}")
     values.fail(np.flatnonzero(np.isinf(values.values)), lambda row: f"{chosen} is infinite. Remove the row")
     faults = [*values.faults, *(Diagnostic("error", fault.rows - skip, fault.text) for fault in errors)]
     moments, data = None, np.ones(present.size, bool)
@@ -155,7 +172,9 @@ def _is_period(text: str) -> bool:
     return not re.fullmatch(r"[\d.,]+", text) and period_end(text) is not None
 
 
-def _value_column(table: Table, dated: str | None, tickers: list[str], wanted: str | None) -> str:
+def _value_column(
+    table: Table, dated: str | None, tickers: list[str], wanted: str | None, realised: bool
+) -> str:
     header = dict(zip(table.columns, table.header, strict=True))
     names = [name for name in table.columns if name != dated and header[name]]
     ticker = dict(zip(table.columns, tickers, strict=False))
@@ -169,7 +188,8 @@ def _value_column(table: Table, dated: str | None, tickers: list[str], wanted: s
                 f"{table.name} has no column {wanted!r:.60}. It has {', '.join(choices):.300}.{hint}"
             )
     else:
-        names = [name for name in names if _plain(header[name]) not in _NOT_PRICES]
+        named = [name for name in names if realised and _plain(header[name]) in _REALISED]
+        names = named or [name for name in names if _plain(header[name]) not in _NOT_PRICES]
     for word in _PRICES:
         if found := [name for name in names if _plain(header[name]) == word]:
             names = found

@@ -13,19 +13,24 @@ from scipy.special import expit
 from fracbarrier._fields.display import html_table
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Number
+from fracbarrier._fitting.realised import KINDS, looks_like_volatility, roughness_of
 from fracbarrier._fitting.sampling import Sampling, moments_in
-from fracbarrier._fitting.whittle import CUT, MOST_ODDS, Profile, Spectrum
+from fracbarrier._fitting.whittle import CUT, MOST_ODDS, Profile, Spectrum, over_odds
 from fracbarrier._models.noises import LEAST_HURST, MOST_HURST
 from fracbarrier._numerics.types import Floats
 
 FEWEST_STEPS = 32
 DAILY = 1 / 252
-KIND = Choice("kind", "", options=("prices", "levels", "increments"), per_row=False)
+KIND = Choice("kind", "", options=("prices", "levels", "increments", *KINDS), per_row=False)
 MODEL = Choice(
     "model", "", None, ("fractional", "mixed-fractional"), {"mixed": "mixed-fractional"}, per_row=False
 )
 INTERVAL = Number("interval", "", low=0.0, high=100.0, strict=True, unit="years")
-_ODDS = np.concatenate([[-MOST_ODDS], np.arange(-16.0, 16.5), [MOST_ODDS]])
+NOT_NEGATIVE = "cannot be negative. If the series holds its log, take the exponential first"
+_IS_VOLATILITY = (
+    "the series looks like a realised volatility, whose averaging and measurement noise distort H. "
+    "If it is one, set kind to volatility or variance"
+)
 _WIDEST = 0.25  # an interval for H wider than this does not identify the mixed model
 
 
@@ -36,6 +41,9 @@ class HurstEstimate:
     `sigma` and its interval are None under the fractional model. `observations` counts the values read, and
     `interval` is the years between them. `identified` is False where the data cannot separate the two
     noises of the mixed model. `message` says what to beware of.
+
+    For a series of volatilities or variances, `sigma_h` is that of the log of the volatility, and `noise` is
+    the deviation of the error with which that log is measured.
     """
 
     model: str
@@ -53,6 +61,7 @@ class HurstEstimate:
     differs_from_half: bool
     identified: bool
     message: str
+    noise: float | None = None
 
     def _rows(self) -> list[tuple[Any, ...]]:
         rows: list[tuple[Any, ...]] = [
@@ -72,7 +81,8 @@ def estimate_hurst(
 ) -> HurstEstimate:
     """Estimate H from equally spaced values, by Whittle's likelihood. A constant drift is allowed for.
 
-    `kind` is `"prices"` (their logs are the path), `"levels"` (the path itself) or `"increments"`. `model` is
+    `kind` is `"prices"` (their logs are the path), `"levels"` (the path itself) or `"increments"`; or
+    `"volatility"` or `"variance"`, for realised ones, whose averaging and noise are allowed for. `model` is
     `"fractional"` or `"mixed-fractional"`. `interval`, the years between values, scales the volatilities
     and leaves H alone: by default it comes from a pandas index of dates or periods, and is otherwise 1/252. A
     series that is constant, too short or not finite raises `InputError`.
@@ -107,28 +117,68 @@ def _values(series: Any, kind: str) -> Floats:
             f"index {place}: series is {values[place]:.12g}, but prices must be above 0. "
             "For a path or its returns, set kind to levels or increments"
         )
+    if kind in KINDS and values.size and values.min() < 0:
+        place = int(np.argmax(values < 0))
+        raise InputError(f"index {place}: series is {values[place]:.12g}, but a {kind} {NOT_NEGATIVE}")
     return values
+
+
+def _of_volatility(
+    values: Floats, kind: str, interval: float, sampling: Sampling | None
+) -> tuple[HurstEstimate, list[str]]:
+    if not (zero := values == 0).all():
+        values = np.log(np.where(zero, np.nan, values)) * (0.5 if kind == "variance" else 1.0)
+    steps, unit = _steps(values, "values", sampling)
+    rough = roughness_of(steps * unit)
+    (hurst, low, high), scales = rough.hurst, rough.scale / interval**rough.hursts
+    found = HurstEstimate(
+        "fractional",
+        hurst,
+        0.0 if low == LEAST_HURST else low,
+        1.0 if high == MOST_HURST else high,
+        sigma_h=float(scales[0]),
+        sigma_h_low=float(scales.min()),
+        sigma_h_high=float(scales.max()),
+        sigma=None,
+        sigma_low=None,
+        sigma_high=None,
+        observations=values.size,
+        interval=interval,
+        differs_from_half=not low <= 0.5 <= high,
+        identified=high - low <= _WIDEST,
+        message="",
+        noise=rough.noise,
+    )
+    notes = [*(sampling.notes if sampling else ()), *_oddities(steps, 0.0)]
+    if zero.any():
+        notes.append(f"{np.count_nonzero(zero):,} of the values are 0, and are taken as missing")
+    if not found.identified:
+        notes.append(f"the data cannot tell the noise from the volatility: H may be {low:.2f} to {high:.2f}")
+    return found, notes
 
 
 def estimate(
     values: Floats, kind: str, model: str, interval: float | None, sampling: Sampling | None
 ) -> tuple[HurstEstimate, list[str]]:
     """The estimate from valid values in order of time, and what there is to say about it."""
-    steps, unit = _steps(values, kind, sampling)
     interval = interval or (sampling.interval if sampling else DAILY)
+    if kind in KINDS:
+        if model != "fractional":
+            raise InputError(f"model is {model}, but the log of a {kind} is fitted as fractional. Remove it")
+        return _of_volatility(values, kind, interval, sampling)
+    steps, unit = _steps(values, kind, sampling)
     mixed = model != "fractional"
     # A weak fractional part shows only at the lowest frequencies, which need long segments.
     spectrum = Spectrum(steps, 1 << 16 if mixed else 1 << 14)
 
-    def over_odds(hurst: float) -> Profile:
-        return Profile(
-            lambda odds: float(spectrum.deviance(hurst, odds)), _ODDS, spectrum.deviance(hurst, _ODDS)
-        )
-
     pure = Profile(lambda h: float(spectrum.deviance(h, np.inf)), np.linspace(LEAST_HURST, MOST_HURST, 7))
-    fit = Profile(lambda h: over_odds(h).least, np.linspace(LEAST_HURST, MOST_HURST, 21)) if mixed else pure
+    fit = (
+        Profile(lambda h: over_odds(spectrum, h).least, np.linspace(LEAST_HURST, MOST_HURST, 21))
+        if mixed
+        else pure
+    )
     better = fit.least < pure.least - 1e-6
-    hurst, odds = (fit.best, over_odds(fit.best).best) if better else (pure.best, np.inf)
+    hurst, odds = (fit.best, over_odds(spectrum, fit.best).best) if better else (pure.best, np.inf)
     # The pure fit sets the widening: near H = 1/2, or with no fractional part, the mixed score vanishes.
     clustering, tails = spectrum.inflation(pure.best)
     widening = clustering * spectrum.leakage(pure.best)
@@ -137,7 +187,7 @@ def estimate(
 
     reach = []  # the volatilities on the edge of the region of parameters that the data allow
     for h in np.append(low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 15)) ** 2, hurst):
-        allowed = np.linspace(*over_odds(h).within(level), 41) if mixed else np.array([np.inf])
+        allowed = np.linspace(*over_odds(spectrum, h).within(level), 41) if mixed else np.array([np.inf])
         spare = np.maximum(level - spectrum.deviance(h, allowed), 0.0) / widening
         leeway = np.sqrt(2.0 * tails * spare / spectrum.degrees.sum())
         reach += [
@@ -167,6 +217,8 @@ def estimate(
         message="",
     )
     notes = [*(sampling.notes if sampling else ()), *_oddities(steps, unit if kind == "prices" else 0.0)]
+    if kind != "increments" and looks_like_volatility(values):
+        notes.insert(0, _IS_VOLATILITY)
     return found, [*notes, *_notes(found, kind, separate, clustering)]
 
 
@@ -179,16 +231,17 @@ def _steps(values: Floats, kind: str, sampling: Sampling | None) -> tuple[Floats
             "and about 1,000 to be known within 0.04"
         )
     path = np.log(values) if kind == "prices" else values
-    unit = float(max(path.max(), -path.min(), kind == "prices"))
-    if values.min() == values.max():
-        raise InputError(f"the series is constant at {values[0]:.12g}, so it has no noise to estimate H from")
+    unit = float(max(np.fmax.reduce(path), -np.fmin.reduce(path), kind == "prices"))
+    if np.fmin.reduce(values) == np.fmax.reduce(values):
+        at = "" if kind == "values" else f" at {values[0]:.12g}"
+        raise InputError(f"the series is constant{at}, so it has no noise to estimate H from")
     steps = path / unit if kind == "increments" else np.diff(path / unit)
     if sampling:
         steps = sampling.spread(steps[1:] if kind == "increments" else steps)
-        if (left := np.count_nonzero(~np.isnan(steps))) < FEWEST_STEPS:
-            raise InputError(
-                f"the series is too short: only {left} of its steps cross no gap, but H needs {FEWEST_STEPS}"
-            )
+    if (left := np.count_nonzero(~np.isnan(steps))) < FEWEST_STEPS:
+        raise InputError(
+            f"the series is too short: only {left} of its steps cross no gap, but H needs {FEWEST_STEPS}"
+        )
     if np.nanmax(steps) - np.nanmin(steps) < 1e-14:
         raise InputError(
             "the series moves by a constant amount each step, so it has no noise to estimate H from"

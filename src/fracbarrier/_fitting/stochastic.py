@@ -6,11 +6,12 @@ off. Rough Heston starts from Heston's fit, which it contains.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fracbarrier._fitting.gaussian import vaguest
-from fracbarrier._fitting.sampled import BOUNDS, Sampled, engine_pricer
+from fracbarrier._fitting.sampled import BOUNDS, Pricer, Sampled, engine_pricer
 from fracbarrier._fitting.solver import JUMP_NAMES, STAGES, standard_errors
 from fracbarrier._fitting.surface import Fit, Surface
 from fracbarrier._models.rough import MOST_HURST
@@ -21,6 +22,7 @@ _JUMP_STARTS = ((0.0, -0.1, 0.1), (0.2, -0.15, 0.15), (2.0, -0.02, 0.04), (0.2, 
 _SCOUTED_EXPIRIES, _SCOUTED_POINTS, POINTS = 8, 7, 11
 NEAREST = 4  # points that a quote reads, where a wing's prices may have no digits
 _ROUGH_FLOOR = 1e-10  # of the forward: about the real error of a rough Heston price
+_KAPPA, _THETA, _LEAST_ROUGH_KAPPA = 1, 2, 0.02  # two places among the parameters, and a bound
 _SEEN = 1e-7  # volatility: a smaller miss of the interpolation is left alone
 _WORTH_POLISHING, _WORTH_CORRECTING = 5e-4, 0.02  # of the error: a gain, and a miss of the interpolation
 
@@ -63,6 +65,32 @@ def _polished(whole: Sampled, vector: Floats) -> tuple[Floats, Floats]:
     return vector, exact
 
 
+def _with_theta(vectors: Floats) -> Floats:
+    """From parameters that have κθ in the place of θ."""
+    plain = vectors.copy()
+    plain[..., _THETA] = np.minimum(plain[..., _THETA] / plain[..., _KAPPA], BOUNDS["vol.theta"][1])
+    return plain
+
+
+def _by_pull(pricer: Pricer, vectors: Floats, years: Floats, moneyness: Floats) -> Floats:
+    return pricer(_with_theta(vectors), years, moneyness)
+
+
+def _rough(names: list[str], few: Surface, surface: Surface, start: Floats) -> tuple[Floats, Floats]:
+    """As `_polished`. Roughness does much of κ's work, so the search varies κθ, which stays finite as κ
+    falls.
+    """
+    searches = []
+    for quotes, points in ((few, _SCOUTED_POINTS), (surface, POINTS)):
+        plain = _sampled("rough-heston", names, quotes, points)
+        plain.bounds[0, _KAPPA], plain.bounds[1, _THETA] = _LEAST_ROUGH_KAPPA, np.inf
+        searches.append(replace(plain, pricer=partial(_by_pull, plain.pricer)))
+    start = start.copy()
+    start[_THETA] *= start[_KAPPA]
+    vector, residuals = _polished(searches[1], searches[0].best_of([start]))
+    return _with_theta(vector), residuals
+
+
 def fit_heston(
     surface: Surface, model: str, jumps: bool, level: float, progress: Callable[[float], None]
 ) -> Fit:
@@ -77,8 +105,7 @@ def fit_heston(
     vector, residuals = _polished(whole := _sampled("heston", names, surface, POINTS), vector)
     if model == "rough-heston":
         names, vector = model_fields(model), np.append(vector, MOST_HURST)
-        start = _sampled(model, names, few, _SCOUTED_POINTS).best_of([vector])
-        rough, missed = _polished(whole := _sampled(model, names, surface, POINTS), start)
+        whole, (rough, missed) = _sampled(model, names, surface, POINTS), _rough(names, few, surface, vector)
         if surface.error(missed) < surface.error(residuals):
             vector, residuals = rough, missed
     progress(0.5 * STAGES)

@@ -19,6 +19,7 @@ from fracbarrier._models.noises import increment_covariance
 from fracbarrier._numerics.types import Floats
 
 MOST_ODDS = 30.0  # the log of the odds at which one of the two noises is gone
+_ODDS = np.concatenate([[-MOST_ODDS], np.arange(-16.0, 16.5), [MOST_ODDS]])
 CUT = 3.841458820694124  # the 95% point of chi-squared with one degree of freedom
 _BAND = 0.02  # the relative width of a band of frequencies
 _LEAKY = 64  # how many of the lowest frequencies are treated as correlated
@@ -67,19 +68,28 @@ class Spectrum:
 
     def _fractional(self, hurst: float) -> Floats:
         if hurst not in self._known:
-            covariance = increment_covariance(hurst, self._length - 1)
-            # Taking out the mean takes its variance off every covariance. That shows only through gaps.
-            mean = (2.0 * self._pairs @ covariance - 1.0) / (2.0 * self._pairs.sum() - 1.0)
-            weighted = self._pairs * (covariance - mean)
-            self._known[hurst] = np.maximum(
-                self._banded(2.0 * fft.rfft(weighted).real[1:] - weighted[0]), 1e-12
-            )
+            self._known[hurst] = self._periodogram(self._covariance(hurst))
         return self._known[hurst]
+
+    def _covariance(self, hurst: float) -> Floats:
+        """Of the fractional noise's steps, at every lag."""
+        return increment_covariance(hurst, self._length - 1)
+
+    def _other(self) -> Floats:
+        """The mean periodogram of the second noise."""
+        return self._fractional(0.5)
+
+    def _periodogram(self, covariance: Floats) -> Floats:
+        """Its mean, for steps of variance 1."""
+        # Taking out the mean takes its variance off every covariance. That shows only through gaps.
+        mean = (2.0 * self._pairs @ covariance - 1.0) / (2.0 * self._pairs.sum() - 1.0)
+        weighted = self._pairs * (covariance - mean)
+        return np.maximum(self._banded(2.0 * fft.rfft(weighted).real[1:] - weighted[0]), 1e-12)
 
     def expected(self, hurst: float, odds: float | Floats) -> Floats:
         """The mean of `power` for steps of variance 1, with log odds of fractional to white variance."""
         column = np.asarray(odds)[..., None]
-        result: Floats = expit(column) * self._fractional(hurst) + expit(-column) * self._fractional(0.5)
+        result: Floats = expit(column) * self._fractional(hurst) + expit(-column) * self._other()
         return result
 
     def variance(self, hurst: float, odds: float | Floats) -> Floats:
@@ -164,3 +174,8 @@ class Profile:
         if not outside.size:
             return inside
         return float(brentq(lambda x: self._function(x) - level, inside, outside[0], xtol=1e-6))
+
+
+def over_odds(spectrum: Spectrum, hurst: float) -> Profile:
+    """The deviance at one H, by the log odds of the two noises."""
+    return Profile(lambda odds: float(spectrum.deviance(hurst, odds)), _ODDS, spectrum.deviance(hurst, _ODDS))

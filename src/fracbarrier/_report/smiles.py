@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from fracbarrier._fields.trades import Trades
 from fracbarrier._report.exercise import exercise_panel
@@ -44,13 +46,34 @@ def _smile(plot: Axes, quotes: pl.DataFrame) -> None:
     plot.spines[["top", "right"]].set_visible(False)
 
 
-def smiles_figure(quotes: pl.DataFrame, title: str, exercised: Sequence[Trades] = ()) -> Figure:
-    """A panel for each `expiry`, and below them one for the exercise boundary of each trade."""
+def _skew(plot: Axes, skews: pl.DataFrame) -> None:
+    """On logarithmic axes, a power of the expiry is a straight line."""
+    sign = -1.0 if skews["market"].sum() < 0 else 1.0
+    plot.plot(skews["expiry"], sign * skews["market"], "o", color="#1f5fa8", markersize=4, label="market")
+    plot.plot(skews["expiry"], sign * skews["model"], color="0.1", linewidth=1.0, label="fit")
+    one_sign = (sign * skews["market", "model"].to_numpy() > 0).all()
+    plot.set(xscale="log", yscale="log" if one_sign else "linear", xlabel="years to expiry")
+    for axis in (plot.xaxis, plot.yaxis)[: 1 + int(one_sign)]:
+        axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    plot.set_ylabel(f"{'-' * (sign < 0)}∂ volatility / ∂ ln strike")
+    plot.set_title("The skew at the money", loc="left")
+    plot.legend(frameon=False)
+    plot.spines[["top", "right"]].set_visible(False)
+
+
+def smiles_figure(
+    quotes: pl.DataFrame, title: str, exercised: Sequence[Trades] = (), skews: pl.DataFrame | None = None
+) -> Figure:
+    """A panel for each `expiry`. Below them are any `skews`, and the exercise boundary of each trade."""
+    below = [partial(_skew, skews=skews)] if skews is not None and skews.height > 1 else []
+    below += [partial(exercise_panel, trade=trade) for trade in exercised]
     expiries = quotes.sort("expiry", "strike").partition_by("expiry")
     across = min(math.ceil(math.sqrt(len(expiries))), _MOST_ACROSS)
-    heights = [0.9 + _PANEL[1] * math.ceil(len(expiries) / across), *[4.2] * bool(exercised)]
+    heights = [0.9 + _PANEL[1] * math.ceil(len(expiries) / across), *[4.2] * bool(below)]
     with matplotlib.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}):
-        width = max(0.6 + _PANEL[0] * across, 5.5 * len(exercised), 9.0)
+        width = max(0.6 + _PANEL[0] * across, 5.5 * len(below), 9.0)
         figure = Figure(figsize=(width, sum(heights)), layout="constrained")
         top, *rest = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         for k, smile in enumerate(expiries):
@@ -59,6 +82,6 @@ def smiles_figure(quotes: pl.DataFrame, title: str, exercised: Sequence[Trades] 
         top.suptitle(title, fontsize="medium" if across < 5 else "x-large")
         top.supxlabel("strike")
         top.supylabel("implied volatility, %")
-        for k, trade in enumerate(exercised):
-            exercise_panel(rest[0].add_subplot(1, len(exercised), k + 1), trade)
+        for k, draw in enumerate(below):
+            draw(rest[0].add_subplot(1, max(len(below), across // 3), k + 1))
     return figure

@@ -28,6 +28,7 @@ _RANGES = {
     "vol.kappa": (0.5, 1e-3, 30.0),
     "vol.theta": (0.002, 1e-6, 4.0),
     "vol.xi": (0.3, 0.0, 4.0),
+    "vol.eta": (1.0, 0.0, 4.0),
     "vol.rho": (10.0, -0.99, 0.99),
 }
 UNKNOWNS = ("sigma", "sigma_h", "sigma_h2", "hurst", "hurst2", *LEVELS, *_RANGES)
