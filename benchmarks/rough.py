@@ -16,7 +16,7 @@ from make_chain import fitter, write_chain
 import fracbarrier as fb
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from peers import hybrid_paths, ql_heston, ql_terms
+from peers import hybrid_paths, ql_heston, ql_terms, ql_value
 from synthetic import realised_variances
 
 FIVE, MARKET = (0.04, 0.3, 0.04, 0.4, -0.7), fb.Market(100, 0.03)
@@ -30,13 +30,15 @@ def vanillas(size=64):
         rng.uniform(85, 115, size),
         rng.integers(90, 730, size) / 365,
     )
-    process, options = ql_heston(*FIVE, 0.03, 0.0).process(), []
-    for h, k, t in zip(hurst, strike, years, strict=True):
-        options.append(ql.VanillaOption(*ql_terms("call", k, t)))
-        options[-1].setPricingEngine(ql.AnalyticRoughHestonEngine(ql.RoughHestonModel(process, h)))
+    process = ql_heston(*FIVE, 0.03, 0.0).process()
+
+    def one(h, k, t):
+        """The engine keeps its solution, so each price needs a new one."""
+        engine = ql.AnalyticRoughHestonEngine(ql.RoughHestonModel(process, h))
+        return ql_value(ql.VanillaOption(*ql_terms("call", k, t)), engine)
 
     def theirs():
-        return np.array([option.recalculate() or option.NPV() for option in options])
+        return np.array([*map(one, hurst, strike, years)])
 
     def ours(h=hurst, k=strike, t=years):
         return fb.price(fb.Vanilla("call", k, t), fb.RoughHeston(*FIVE, h), MARKET).value
@@ -50,7 +52,7 @@ def vanillas(size=64):
 
 
 def barrier(batch=2_000):
-    """The peer is timed on some batches, and charged for the paths at which three standard errors meet ours."""
+    """The peer is timed on batches, and charged for the paths at which three standard errors are 0.03."""
     option, rng, paid = (
         fb.Barrier("down-and-in", "put", 100, 80, 1, monitoring=12),
         np.random.default_rng(0),

@@ -22,7 +22,8 @@ MODELS = {
     "heston": HESTON,
     "local": 'model = "local-volatility"\nsigma = "surface.csv"',
     "rough-heston": HESTON.replace("heston", "rough-heston") + "\nhurst = 0.2\ntolerance = 0.3",
-    "rough-bergomi": 'model = "rough-bergomi"\nsigma = 0.2\nhurst = 0.2\nvol.eta = 1.5\nvol.rho = -0.7\ntolerance = 0.3',
+    "rough-bergomi": 'model = "rough-bergomi"\nsigma = 0.2\nhurst = 0.2\nvol.eta = 1.5\n'
+    "vol.rho = -0.7\ntolerance = 0.3",
 }
 TIMES, STRIKES, VOLS = (np.tile(column, 2) for column in smile())
 RIGHTS = np.repeat(["call", "put"], TIMES.size // 2)
