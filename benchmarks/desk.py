@@ -30,9 +30,14 @@ def command(*arguments):
 def book(folder):
     make_book.write(folder, TRADES)
     price = "price", folder / "book.csv", "--market", folder / "market.toml", "--out", folder / "out.csv"
-    plain, greeks, *solves = race(
-        command(*price), command(*price, "--greeks"), *[quantlib_solve] * 3, rounds=3
+    risk = "risk", *price[1:]
+    plain, greeks, money, tenors, *solves = race(
+        *(command(*line) for line in (price, (*price, "--greeks"), risk, (*risk, "--by", "tenor"))),
+        *[quantlib_solve] * 3,
+        rounds=3,
     )
+    show(f"risk on that book ({money:.1f} s): time against price --greeks", money / greeks, "at most 2")
+    show("the same with its tenors", tenors / greeks)
     for what, seconds, bar in (("", plain, "80; aim 200"), (" with Greeks", greeks, "15; aim 60")):
         title = f"10,000 trades{what}, file to file ({seconds:.1f} s): times a solve each"
         show(title, TRADES * min(solves) / seconds, f"at least {bar}")

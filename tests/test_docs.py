@@ -1,11 +1,15 @@
 """Every example in the manual runs, its links lead somewhere, and its generated tables are current."""
 
+import os
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import make_docs
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from fracbarrier._cli.main import run
 
@@ -39,3 +43,14 @@ def test_links_lead_to_files(page):
 
 def test_generated_tables_are_current():
     assert [path.name for path, text in make_docs.pages() if text != path.read_text()] == [], "run make docs"
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbformat.read(ROOT / "docs" / "chain-to-risk.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute()
+    kinds = [
+        kind for cell in notebook.cells for out in cell.get("outputs", ()) for kind in out.get("data", ())
+    ]
+    assert kinds.count("image/png") == 3 and next(tmp_path.glob("*/report.html")).stat().st_size > 10_000

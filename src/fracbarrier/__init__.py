@@ -1,4 +1,4 @@
-"""Exact, fast barrier option prices under Black-Scholes and fractional models.
+"""Exact, fast barrier option prices under Black-Scholes, fractional, smile and rough models.
 
 The names below are the whole public interface. Each is imported on first use, so that a single price
 does not wait for the libraries that books and plots need.
@@ -31,14 +31,17 @@ if _TYPE_CHECKING:
     from fracbarrier._pricing.api import price
     from fracbarrier._risk.api import greeks
     from fracbarrier._simulation.api import fractional_paths, simulate
+    from fracbarrier._tasks.api import compare, hedge, implied, risk, scenarios
+    from fracbarrier._tasks.fit import calibrate
 
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "Dividends", "DoubleBarrier",
     "Fractional", "Hedging", "Heston", "HullWhite", "InputError", "Jumps", "LocalVolatility", "Market",
     "MixedFractional", "RoughBergomi", "RoughHeston", "SubMixedFractional", "Touch", "TwoFractional",
-    "Vanilla", "Vasicek", "VolCurve", "VolSurface", "ZeroCouponBond", "estimate_hurst", "fractional_paths",
-    "greeks", "price", "price_book", "simulate",
+    "Vanilla", "Vasicek", "VolCurve", "VolSurface", "ZeroCouponBond", "calibrate", "compare",
+    "estimate_hurst", "fractional_paths", "greeks", "hedge", "implied", "price", "price_book", "risk",
+    "scenarios", "simulate",
 ]  # fmt: skip
 
 _HOMES = {
@@ -56,6 +59,8 @@ _HOMES = {
     "_pricing.api": "price",
     "_risk.api": "greeks",
     "_simulation.api": "fractional_paths simulate",
+    "_tasks.api": "compare hedge implied risk scenarios",
+    "_tasks.fit": "calibrate",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 
@@ -64,7 +69,8 @@ if not _TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOME_OF:
             raise AttributeError(f"module 'fracbarrier' has no attribute {name!r}")
-        globals()[name] = value = getattr(_import_module(f"fracbarrier.{_HOME_OF[name]}"), name)
+        value = getattr(_import_module(f"fracbarrier.{_HOME_OF[name]}"), name)
+        globals()[name] = _import_module("fracbarrier._fields.help").explained(value)
         return value
 
     def __dir__() -> list[str]:

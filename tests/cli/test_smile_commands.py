@@ -134,7 +134,7 @@ def test_the_other_commands_work_on_a_smile(command, model):
     assert implied["implied"].to_list() == pytest.approx([80], abs=0.5)
     command(f"report book.csv {given} --out page.html")
     assert f"{value:.3f}"[:-1] in Path("page.html").read_text()
-    assert "black-scholes" in command(f"hedge {TRADE} {given}", 2).err
+    assert "black-scholes" in command(f"hedge {TRADE} {given} --hedging-cost 0 --hedging-interval 1W", 2).err
 
 
 def test_every_model_is_compared_on_one_chain(command):

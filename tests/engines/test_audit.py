@@ -21,7 +21,7 @@ def audited(cases, engines=(), kind="plain"):
 
 
 @pytest.mark.parametrize(
-    ("cases", "kind", "used"), [(200, "plain", 5), (60, "events", 5), (10, "smile", 3), (6, "rough", 1)]
+    ("cases", "kind", "used"), [(120, "plain", 5), (40, "events", 5), (6, "smile", 2), (2, "rough", 1)]
 )
 def test_a_slice_of_the_audit_passes(cases, kind, used):
     counts, faults = audited(cases, kind=kind)

@@ -1,13 +1,19 @@
 """The papers' formulas, their worked examples, and the trends that the sub-mixed paper reports."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
+from audit_cases import trade_of
+from make_docs import KINDS
 from references import priced, rows_of
 
 import fracbarrier as fb
 from fracbarrier._cli.main import run
 from fracbarrier._papers.sub_mixed import Recomputation
+from fracbarrier._papers.sweeps import SWEEPS
+from fracbarrier._pricing.evaluate import Run, revalue
 
 MARKET = fb.Market(100, 0.05, 0.01)
 WRITER = fb.Counterparty(120, 100, 0.3, sigma_h=0.2)
@@ -71,3 +77,27 @@ def test_the_command_checks_five_examples_and_recomputes_the_tables(tmp_path, ca
     assert tables["table"].value_counts().sort("table")["count"].to_list() == [38, 90, 40]
     assert (tables["printed"] - tables["published"]).abs().max() > 5
     assert all((tmp_path / f"figure-{k}.png").read_bytes().startswith(b"\x89PNG") for k in (1, 2))
+
+
+def test_each_paper_has_a_table_that_bears_out_its_finding():
+    for sweep in SWEEPS:
+        table = sweep.table()
+        assert table["exact"].n_unique() == table.height > 5
+        assert (table["difference"].abs().max() < 1e-4) == ("is exact" in sweep.finding)
+
+
+@pytest.mark.parametrize("case", KINDS.values(), ids=KINDS)
+def test_where_published_refuses_its_remedies_work(case):
+    def priced(**changes):
+        fields = {name: value for name, value in (case | changes).items() if value is not None}
+        return revalue(trade_of(fields | {"tolerance": 1.0}), Run())
+
+    said = "".join(
+        each.message(0) for each in priced(engine="published").diagnostics if each.level == "error"
+    )
+    engines = re.findall(r"[a-z-]+", said.partition("one of:")[2].partition(".")[0])
+    assert not said or (engines and all(priced(engine=name).priced[0] for name in ["auto", *engines]))
+    assert (
+        "barrier_style discounted" not in said
+        or priced(engine="published", barrier_style="discounted").priced[0]
+    )

@@ -13,11 +13,10 @@ from fracbarrier._books.loading import MarketLike, open_book
 from fracbarrier._books.reading import Reading, renames_of
 from fracbarrier._books.results import added_columns, number_columns, own_names, result_columns, result_frame
 from fracbarrier._books.running import priced_chunks
-from fracbarrier._fields.errors import InputError
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.writing import number_casts
 from fracbarrier._numerics.threads import limited_to
-from fracbarrier._pricing.api import checked_seed
+from fracbarrier._pricing.api import checked_seed, checked_threads
 from fracbarrier._risk.job import Job
 
 
@@ -44,14 +43,13 @@ def price_book(
 ) -> Any:
     """Price a table of trades: a file's path, or a Polars or pandas frame.
 
-    `market` is a market file's path, or a `Market`. The result is a frame of the same kind (Polars for
-    a path) with the book's own columns and then `value`, `error`, `engine_used`, `position`, `status` and
-    `message`. A bad row gets the status `error`, and the others are still priced. A book that cannot be
-    read at all raises `InputError`. Each keyword is the flag of that name of `fracbarrier price`, and
-    `rename` maps your own columns to fields, as in `{"Our Name": "strike"}`.
+    `market` is a market file's path, a `Market`, or what `calibrate` gives. The result is a frame of the same
+    kind (Polars for a path) with the book's own columns and then `value`, `error`, `engine_used`, `position`,
+    `status` and `message`. A bad row gets the status `error`, and the others are still priced. A book that
+    cannot be read at all raises `InputError`. Each keyword is the flag of that name of `fracbarrier price`,
+    and `rename` maps your own columns to fields, as in `{"Our Name": "strike"}`.
     """
-    if threads is not None and (type(threads) is not int or threads < 1):
-        raise InputError(f"threads is {threads!r:.60}, but must be a whole number, 1 or more")
+    threads = checked_threads(threads)
     settings = {
         "engine": engine,
         "tolerance": tolerance,

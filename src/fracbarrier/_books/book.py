@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from fracbarrier._books.booking import complete_terms, units_held
-from fracbarrier._books.changes import Change, change_model, change_terms, derived_from
+from fracbarrier._books.changes import Change, change_model, change_terms, derived_from, new_dates
 from fracbarrier._books.column import SHARED, Column
 from fracbarrier._books.dating import Today, settle_dates
 from fracbarrier._books.doubts import check_crossed, check_unread
@@ -19,7 +19,7 @@ from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.merging import Batch, batches_of, fill_from
 from fracbarrier._books.rows import Rows
 from fracbarrier._books.typed import AsTyped
-from fracbarrier._fields.catalogue import TYPES
+from fracbarrier._fields.catalogue import TODAY, TYPES
 from fracbarrier._fields.errors import LEVELS, Diagnostic, InputError
 from fracbarrier._fields.kinds import squeeze
 from fracbarrier._fields.trades import Trades
@@ -27,7 +27,7 @@ from fracbarrier._files.cells import Cells, Parsed, as_text
 from fracbarrier._files.footers import Footers
 from fracbarrier._files.table import SPACES, Chunk, Table
 from fracbarrier._numerics.threads import map_blocks
-from fracbarrier._numerics.types import Floats
+from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._pricing.outcome import Outcome
 
 
@@ -64,13 +64,22 @@ class Book:
     """A row that could not be read has an error among `diagnostics`, and is in none of the `batches`.
 
     `frame` holds the book's own columns. `first` counts the rows in the chunks before this one.
-    `quantity` is the signed number of units held. `changes` make a scenario of it.
+    `quantity` is the signed number of units held. `changes` make a scenario of it, and so do other valuation
+    dates for `today`.
     """
 
-    def __init__(self, opened: Opened, chunk: Chunk, first: int = 0, changes: Sequence[Change] = ()) -> None:
+    def __init__(
+        self,
+        opened: Opened,
+        chunk: Chunk,
+        first: int = 0,
+        changes: Sequence[Change] = (),
+        today: Column | None = None,
+    ) -> None:
         rows = Rows(chunk, opened.layout, opened.cells)
         change_model(rows, changes)
         fill_from(opened.market, rows)
+        rows.columns |= {TODAY: today} if today else {}
         settle_fx_quotes(rows)
         complete_terms(rows)
         change_terms(rows, changes)
@@ -86,12 +95,20 @@ class Book:
         self.diagnostics = [diagnostic for diagnostic in rows.diagnostics if diagnostic.rows.size]
         self.dating = [rows.columns.get(name) for name in DATING]
         self.derived = derived_from(rows)
+        self.dated: Mask = ~np.isnat(rows.dates.get("expiry", np.full(rows.size, "NaT", "datetime64[D]")))
         self._names, self._as_typed = rows.names, AsTyped(rows, changes)
         self._words = {name: rows.columns.get(name) for name in ("type", "model", "currency")}
 
     def changed(self, changes: Sequence[Change]) -> "Book":
         """The book as if these changes had been typed into it."""
-        return Book(self.opened, self._chunk, self.first, changes) if changes else self
+        opened, today = self.opened, None
+        for change in (each for each in changes if each.field == TODAY):
+            today = new_dates(change, self.dating[DATING.index(TODAY)] or Column.empty(self.size))
+            if (day := opened.market.shared.get(TODAY)) is not None:
+                moved = new_dates(change, Column.coded([day], np.zeros(1, np.intp))).at(0)
+                opened = replace(opened, market=opened.market.on(moved))
+        others = [change for change in changes if change.field != TODAY]
+        return Book(opened, self._chunk, self.first, others, today) if changes else self
 
     def today_of(self, row: int) -> Today:
         return Today(*((column or Column.empty(self.size)).at(row) for column in self.dating))

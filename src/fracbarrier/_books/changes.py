@@ -42,6 +42,21 @@ class Change:
         return date.fromisoformat(step) if self.axis.dated else step
 
 
+def new_dates(change: Change, days: Column) -> Column:
+    """The rows' valuation dates, after a change to them."""
+    axis, step, before = change.axis, change.step, np.array(days.shared, "datetime64[D]")
+    after = (
+        np.full(before.shape, step, before.dtype) if axis.how == "set" else _later(before, step, axis.tenor)
+    )
+    return Column.coded([*[None] * SHARED, *after.tolist()], days.kinds)
+
+
+def _later(days: Any, years: float, tenor: str) -> Any:
+    months = round(12 * years)
+    whole = tenor == "months" and abs(12 * years - months) < 1e-9
+    return add_months(days, months) if whole else days + round(365 * years)
+
+
 def derived_from(rows: Rows) -> set[str]:
     """The fields from which these rows work something out."""
     found = {"model", "monitoring", *rows.dates}
@@ -90,15 +105,13 @@ def _shift(rows: Rows, change: Change) -> None:
     """A tenor moves a date along the calendar. A number of years moves the time to it."""
     name, step, moving = change.field, change.step, change.rows
     if name in rows.dates and step:
-        days, months = rows.dates[name], round(12 * step)
+        days = rows.dates[name]
         dated = moving & ~np.isnat(days)
         if not change.axis.tenor:
             count_years(rows, name)
             days[dated] = np.datetime64("NaT")
-        elif change.axis.tenor == "months" and abs(12 * step - months) < 1e-9:
-            days[dated] = add_months(days[dated], months)
         else:
-            days[dated] += round(365 * step)
+            days[dated] = _later(days[dated], step, change.axis.tenor)
     column, held = rows.column(name), rows.fields(name).get(name)
     moved = held + step if change.axis.how == "add" else held * (1.0 + step)
     rows.columns[name] = Column(

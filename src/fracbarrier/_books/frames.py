@@ -17,22 +17,22 @@ def is_pandas(frame: Any) -> bool:
     return "pandas" in sys.modules and isinstance(frame, sys.modules["pandas"].DataFrame)
 
 
-def table_of_frame(frame: Any, reading: Reading) -> Table:
+def table_of_frame(frame: Any, reading: Reading, what: str = "book") -> Table:
     """A frame's rows are numbered from 1, and all count, so that a result lines up with it."""
     if is_pandas(frame):
         header = [str(name) for name in frame.columns]
         nothing = pl.repeat(None, len(frame), eager=True)
-        known = reading.knows(lambda name: is_known(name) or not is_harmless(name))
+        known = reading.knows(lambda name: what != "book" or is_known(name) or not is_harmless(name))
         columns = [_series(frame.iloc[:, k]) if known(name) else nothing for k, name in enumerate(header)]
         frame = pl.DataFrame({str(k): column for k, column in enumerate(columns)})
     elif isinstance(frame, pl.DataFrame):
         header = frame.columns
     else:
         raise InputError(
-            f"book is {type(frame).__name__}, but must be a path, or a Polars or pandas DataFrame"
+            f"{what} is {type(frame).__name__}, but must be a path, or a Polars or pandas DataFrame"
         )
     chunk = Chunk(frame, np.arange(1, frame.height + 1))
-    return Table.of("the book", chunk, [name.strip(SPACES) for name in header], spelling=reading.spelling)
+    return Table.of(f"the {what}", chunk, [name.strip(SPACES) for name in header], spelling=reading.spelling)
 
 
 def _series(column: Any) -> pl.Series:
@@ -56,3 +56,7 @@ def beside_pandas(book: Any, names: list[str | None], results: pl.DataFrame) -> 
     own = book.iloc[:, [k for k, name in enumerate(names) if name is not None]]
     own = own.set_axis([name for name in names if name is not None], axis=1)
     return own.assign(**{column.name: column.to_numpy(writable=True) for column in results})
+
+
+def as_pandas(frame: pl.DataFrame) -> Any:
+    return sys.modules["pandas"].DataFrame({column.name: column.to_numpy(writable=True) for column in frame})

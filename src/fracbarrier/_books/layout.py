@@ -23,7 +23,13 @@ _PART_OF = {squeeze(part): part for part in ("jumps", "short_rate", "counterpart
 CREDIT = ("default_free", "credit_adjustment")
 RESULTS = ("value", "error", "engine_used", "position", *CREDIT, "status", "message")
 PREMIUM = "exercise_premium"
+MONEY = ("delta_1pct", "gamma_1pct", "vega_1pt", "vanna_1pt", "volga_1pt", "rho_1bp", "decay_1d")
+DISTANCES = ("barrier_distance", "barrier_deviations")
+AT_BARRIER = ("barrier_position", "barrier_value_jump", "barrier_delta_jump")
 _RISKS = {
+    *MONEY,
+    *DISTANCES,
+    *AT_BARRIER,
     "delta",
     "gamma",
     "rho",

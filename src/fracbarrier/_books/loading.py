@@ -33,7 +33,7 @@ MarketLike = str | os.PathLike[str] | Market | MarketFile | None
 def open_book(book: Any, market: MarketLike = None, reading: Reading | None = None) -> Opened:
     """Read the header of a book, which is a path or a frame, and its market."""
     reading = reading or Reading()
-    data = _market(market, reading)
+    data = market_of(market, reading)
     inputs = list(data.files)
     if isinstance(book, str | os.PathLike):
         inputs.append(Path(book).expanduser())
@@ -66,9 +66,17 @@ def _is_term(text: str) -> bool:
     return suits("type", [text]) or suits("right", [text])
 
 
-def _market(market: MarketLike, reading: Reading) -> MarketFile:
+def market_of(market: MarketLike, reading: Reading) -> MarketFile:
+    market = getattr(market, "_market_file", market)  # a fit has one
     if isinstance(market, MarketFile):
-        return market
+        given = read_market(None, reading.settings, reading.spelling)
+        return replace(
+            market,
+            shared=market.shared | given.shared,
+            settings=market.settings | given.settings,
+            files=market.files + given.files,
+            notices=market.notices + given.told,
+        )
     if market is None or isinstance(market, str | os.PathLike):
         return read_market(market, reading.settings, reading.spelling)
     if not isinstance(market, Market) or any(
@@ -104,7 +112,7 @@ def single_book(cells: dict[str, str], market: MarketLike, spelling: Spelling | 
     files = [n for n, text in cells.items() if getattr(FIELDS.get(n), "curve", "") and os.path.isfile(text)]
     files += ["dividends"] if "dividends" in cells and not is_listed(cells["dividends"]) else []
     dating = [name for name in DATING if name in cells]
-    data = _market(market, Reading({name: cells.pop(name) for name in files + dating}, spelling))
+    data = market_of(market, Reading({name: cells.pop(name) for name in files + dating}, spelling))
     names = list(data.underlyings)
     if "underlying" not in cells and len(names) > 1 and "spot" not in {**data.shared, **cells}:
         raise InputError(f"underlying is missing. Give --underlying, one of {', '.join(names):.200}")

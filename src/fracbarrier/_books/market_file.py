@@ -55,6 +55,20 @@ class MarketFile:
     notices: list[str] = field(default_factory=list)
     doubts: dict[tuple[str, Any], str] = field(default_factory=dict)
     readings: dict[str, list[str]] = field(default_factory=dict)
+    source: tuple[Any, Mapping[str, str], Spelling] | None = None  # the arguments of `read_market`
+
+    def on(self, day: date) -> "MarketFile":
+        """The market as read on another valuation date, from which the dates in its curves then count.
+
+        Where it cannot be read so, as when a curve's first date has passed, its curves stay as they are.
+        """
+        if self.source is None or not self.source[0]:
+            return self
+        path, settings, spelling = self.source
+        try:
+            return read_market(path, {**settings, "valuation_date": str(day)}, spelling)
+        except InputError:
+            return self
 
     @property
     def told(self) -> list[str]:
@@ -127,7 +141,8 @@ def read_market(
     spelling: Spelling | None = None,
 ) -> MarketFile:
     """The market in a TOML file, if there is one, under the settings given as flags."""
-    market, spelling = MarketFile(), spelling or Spelling()
+    spelling = spelling or Spelling()
+    market = MarketFile(source=(path, settings or {}, spelling))
     flags = _Reader(market, "", Path(), spelling)
     given = dict(settings or {})
     market.settings.update(flags.entry({key: given.pop(key) for key in DATING if key in given}))

@@ -9,6 +9,7 @@ import numpy as np
 
 from fracbarrier._books.book import Book
 from fracbarrier._books.changes import Change
+from fracbarrier._fields.catalogue import TODAY
 from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -31,6 +32,8 @@ class Repriced:
 
 def _takers(book: Book, axis: Axis) -> Mask:
     found = np.zeros(book.size, bool)
+    if axis.field == TODAY:
+        return book.dated
     for batch, mask in zip(book.batches, takers([b.trades for b in book.batches], axis), strict=True):
         found[batch.rows] = mask
     return found
@@ -52,7 +55,9 @@ def _repeated(diagnostic: Diagnostic, starts: Ints) -> Diagnostic:
 
 def reprice(book: Book, axes: Sequence[Axis], pricer: Callable[[Trades], Outcome]) -> Repriced:
     """An axis from which the book works something out is typed into it. The others move its batches."""
-    derived = book.derived | ({"expiry"} if any(axis.field == "monitoring" for axis in axes) else set())
+    derived = (
+        book.derived | {TODAY} | ({"expiry"} if any(axis.field == "monitoring" for axis in axes) else set())
+    )
     typed = [k for k, axis in enumerate(axes) if axis.field in derived or axis.dated]
     rest = [k for k in range(len(axes)) if k not in typed]
     count = math.prod(len(axis.steps) for axis in axes)

@@ -9,6 +9,7 @@ import polars as pl
 from fracbarrier._books.book import Book, Opened
 from fracbarrier._books.layout import CREDIT, LABELS, PREMIUM, RESULTS
 from fracbarrier._fields.catalogue import ENGINES
+from fracbarrier._fields.display import is_money
 from fracbarrier._numerics.types import Floats
 from fracbarrier._pricing.outcome import Outcome
 
@@ -92,5 +93,16 @@ def totals(book: Book, outcome: Outcome, greeks: Sequence[str] = ()) -> pl.DataF
 
 def summed(rows: pl.DataFrame, keys: Sequence[str] = _KEYS) -> pl.DataFrame:
     """Totals added up again, as of several chunks. A sum of nothing is empty."""
-    sums = [pl.when(pl.col(c).count() > 0).then(pl.col(c).sum()) for c in rows.columns if c not in _KEYS]
+    sums = [
+        pl.when(pl.col(c).count() > 0).then(pl.col(c).sum()) for c in rows.columns if c not in (*_KEYS, *keys)
+    ]
     return rows.group_by(keys).agg(sums).sort(keys, nulls_last=True)
+
+
+def with_currencies(table: pl.DataFrame) -> pl.DataFrame:
+    """Totals by underlying, each currency's followed by their sum. Greeks per unit of a spot do not add."""
+    if not table["underlying"].count():
+        return table
+    adding = [name for name in table.columns if name in (*_KEYS, "trades", "failed") or is_money(name)]
+    whole = summed(table.select(adding), ["currency"]).with_columns(underlying=pl.lit("total"))
+    return pl.concat([table, whole], how="diagonal").sort("currency", nulls_last=True, maintain_order=True)

@@ -12,8 +12,7 @@ from fracbarrier._books.reading import Reading, renames_of
 from fracbarrier._cli.options import FILE, SETTINGS, Command
 from fracbarrier._cli.terminal import print_table, say
 from fracbarrier._fields.catalogue import ENGINES
-from fracbarrier._fields.errors import InputError
-from fracbarrier._files.atomic import check_target
+from fracbarrier._files.atomic import check_picture, check_target
 from fracbarrier._files.spelling import DATE_ORDERS, Spelling
 
 if TYPE_CHECKING:
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 
     from fracbarrier._books.book import Book
     from fracbarrier._books.loading import MarketLike
+    from fracbarrier._books.market_file import MarketFile
+    from fracbarrier._files.writing import Sheets
 
 
 MOST_ROWS = 200  # that a terminal is shown
@@ -32,7 +33,6 @@ _SETTINGS = {
     "tolerance": "Absolute error wanted in each value, for rows that give none",
     **{name: SETTINGS[name] for name in ("valuation_date", "day_count", "calendar")},
 }
-_PICTURES = (".png", ".svg", ".pdf")
 _SPELLING = (
     click.option("--decimal", metavar="point|comma", help="The decimal mark, where 1,050 leaves it open."),
     click.option(
@@ -97,8 +97,8 @@ def check_outputs(out: Path | None, plot: Path | None, inputs: Iterable[Path | N
         from fracbarrier._files.writing import check_format
 
         check_format(out)
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot is {plot}, but must end in {', '.join(_PICTURES)}")
+    if plot:
+        check_picture(plot)
     for target in filter(None, (out, plot)):
         check_target(target, inputs)
 
@@ -113,8 +113,25 @@ def read_book(path: Path, market: "MarketLike", reading: Reading) -> "Book":
     return book
 
 
+def run_sheet(market: "MarketFile | None" = None) -> dict[str, "pl.DataFrame"]:
+    """A workbook's record of the version, the command's flags and the market."""
+    from fracbarrier._books.record import record_of
+
+    context = click.get_current_context()
+    given = {
+        one.opts[0]: value
+        for one in context.command.params
+        if (value := context.params.get(one.name or "")) not in (None, (), False) or one.name == "seed"
+    }
+    return {"run": record_of(f"fracbarrier {context.info_name}", given, market)}
+
+
 def emit(
-    frame: "pl.DataFrame", out: Path | None, inputs: Iterable[Path | None] = (), title: str = ""
+    frame: "pl.DataFrame",
+    out: Path | None,
+    inputs: Iterable[Path | None] = (),
+    title: str = "",
+    sheets: "Sheets" = run_sheet,
 ) -> None:
     """Write a table safely to `out`, or else show it on a terminal, or write CSV into a pipe."""
     from fracbarrier._files.writing import write_table
@@ -123,7 +140,7 @@ def emit(
         print_table(frame.columns, frame.head(MOST_ROWS).rows(), title)
         say_hidden(frame.height)
     else:
-        write_table(frame, out, inputs)
+        write_table(frame, out, inputs, sheets)
 
 
 def say_hidden(rows: int) -> None:

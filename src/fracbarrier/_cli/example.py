@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from fracbarrier._cli.terminal import printable
 from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.tables import printable
 from fracbarrier._files.atomic import replacing
 
 _FILES = {

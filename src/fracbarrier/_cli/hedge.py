@@ -4,38 +4,20 @@ import json
 from pathlib import Path
 
 import click
-import numpy as np
-import polars as pl
 
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import check_outputs, out_option, reading_options
+from fracbarrier._cli.book_options import check_outputs, out_option, reading_options, run_sheet
 from fracbarrier._cli.terminal import print_table, progress_bar, say
 from fracbarrier._cli.ticket import trade_of
-from fracbarrier._fields.catalogue import SECTIONS, WRITER
-from fracbarrier._fields.display import cell
+from fracbarrier._fields.catalogue import SECTIONS
 from fracbarrier._files.writing import write_table
 from fracbarrier._numerics.threads import limited_to
-from fracbarrier._numerics.types import Floats
-from fracbarrier._risk.hedge import hedge
+from fracbarrier._tasks.hedge import Hedged
 
 _FIELDS = [
     f.name for title in ("Contract", "Market", "Model", "Short rate", "Hedging") for f in SECTIONS[title]
 ]
-_PERCENTILES = (1, 5, 50, 95, 99)
-_LABELS = {
-    "profit": "profit",
-    "costs": "costs of rebalancing (in profit)",
-    "ends": "at start, touch and expiry (on top)",
-    "unhedged": "profit without a hedge",
-}
-
-
-def _summary(values: Floats) -> dict[str, float]:
-    deviation = float(values.std(ddof=1))
-    error = 3.0 * deviation / values.size**0.5
-    summary = {"mean": float(values.mean()), "error": error, "deviation": deviation}
-    return summary | {f"{p}%": float(np.percentile(values, p)) for p in _PERCENTILES}
 
 
 @click.command(cls=options.FieldCommand)
@@ -72,29 +54,16 @@ def command(
     """
     check_outputs(out, plot, [market])
     trade = trade_of(options.cells_of(flags), market, reading.spelling)
-    with limited_to(threads), progress_bar("hedging", 1.0) as progress:
-        result = hedge(trade, paths, seed, progress)
-    for message in dict.fromkeys(diagnostic.message(0) for diagnostic in result.diagnostics):
-        say(message)
-    amounts = {name: getattr(result, name) for name in _LABELS}
-    side = "writer" if trade.get("hedging.side") == WRITER else "holder"
-    touched = float(result.touched.mean())
-    title = f"The {side}'s hedge on {paths:,} paths, at a premium of {cell(result.premium)}"
+    with limited_to(threads):
+        result = Hedged.of(trade, paths, seed, say, progress_bar)
     if out:
-        table = pl.DataFrame({"path": np.arange(1, paths + 1), **amounts, "touched": result.touched})
-        write_table(table, out, [market])
+        write_table(result.paths, out, [market], run_sheet)
     if plot:
-        from fracbarrier._report.simulated import plot_profit
+        from fracbarrier._files.pictures import save
 
-        plot_profit(result.profit, title, plot, [market])
-    summaries = {name: _summary(values) for name, values in amounts.items()}
+        save(result.figure(), plot, [market])
     if as_json:
-        head = {"premium": result.premium, "side": side, "paths": paths, "touched": touched}
-        print(json.dumps(head | summaries))
+        head = {"premium": result.found.premium, "side": result.side, "paths": paths}
+        print(json.dumps(head | {"touched": float(result.found.touched.mean())} | result.summaries))
     else:
-        digits = 5 - int(np.floor(np.log10(max(result.premium, result.profit.std(), 1e-6))))
-        rows = [
-            [_LABELS[name], *(round(x, digits) for x in summary.values())]
-            for name, summary in summaries.items()
-        ]
-        print_table(["", *summaries["profit"]], rows, title + (f"; {touched:.1%} touch" if touched else ""))
+        print_table(result.brief.columns, result.brief.rows(), result.title)

@@ -10,9 +10,10 @@ import click
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import reading_options
-from fracbarrier._cli.terminal import print_table, printable, say
+from fracbarrier._cli.terminal import print_table, print_text, say
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import squeeze
+from fracbarrier._fields.plain_numbers import plain_number
 from fracbarrier._files.atomic import check_target
 from fracbarrier._fitting.histories import History, read_history
 from fracbarrier._fitting.hurst import INTERVAL, KIND, MODEL, HurstEstimate, estimate
@@ -24,7 +25,7 @@ from fracbarrier._models.rules import model_fields
 
 def _interval(text: str) -> float:
     """Years, a tenor, or a fraction such as 1/252."""
-    parts = [options.plain_number(INTERVAL, part) for part in text.split("/")]
+    parts = [plain_number(INTERVAL, part) for part in text.split("/")]
     if len(parts) > 2 or not all(parts):
         raise InputError(f"interval is {text!r:.60}, but must be years, such as 0.004, 1/252 or 1W")
     years, per, *_ = (*filter(None, parts), 1.0)
@@ -118,15 +119,13 @@ def command(
     for note in "; ".join(notes).split("; ") if notes else ():
         say(note)
     if as_json:
-        print(
-            json.dumps({key: value for key, value in dataclasses.asdict(found).items() if value is not None})
-        )
+        given = {key: value for key, value in dataclasses.asdict(found).items() if value is not None}
+        print(json.dumps(given | {"verdict": found.verdict}))
         return
     print_table(("parameter", "estimate", "95% low", "95% high"), found._rows(), model)
     if found.noise is not None:
-        print(
+        print_text(
             f"sigma_h is that of the volatility's log, which each value measures to about ±{found.noise:.2f}"
         )
-    print(
-        printable(f"from {found.observations:,} values of {history.column}, {1 / found.interval:,.1f} a year")
-    )
+    print_text(f"from {found.observations:,} values of {history.column}, {1 / found.interval:,.1f} a year")
+    print_text(found.verdict)

@@ -15,12 +15,13 @@ from fracbarrier._fields.errors import InputError
 COMMANDS = {
     "price": "Price a book of trades.",
     "quote": "Price one trade given by flags.",
+    "risk": "Give a book's Greeks in money, with totals.",
     "compare": "Show how much the model matters, or cross-check the engines.",
     "scenarios": "Reprice over ladders and grids of any inputs.",
     "implied": "Find the volatility, H or barrier that gives a price.",
     "schedule": "List each trade's fixings, exercise dates and dividends.",
     "report": "Write one HTML page on a book.",
-    "hurst": "Estimate H from a price history.",
+    "hurst": "Estimate H from a history of prices or volatilities.",
     "calibrate": "Fit a model to an option chain.",
     "surface": "Show a surface's quotes beside its fit.",
     "simulate": "Simulate a model's price paths.",
@@ -60,7 +61,7 @@ class _Commands(click.Group):
 )
 @click.version_option(fracbarrier.__version__, prog_name="fracbarrier")
 def group() -> None:
-    """Exact, fast barrier option prices under Black-Scholes and fractional models.
+    """Exact, fast barrier option prices under Black-Scholes, fractional, smile and rough models.
 
     Times are in years, and rates and volatilities are fractions (0.05 or 5%). The exit status is 0 when
     everything was priced, 1 when some rows failed, and 2 when nothing could be done.

@@ -1,6 +1,5 @@
 """Flags for the catalogue's fields."""
 
-import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,10 +14,8 @@ from fracbarrier._fields.kinds import (
     Field,
     Flag,
     Monitoring,
-    Number,
     Payments,
     Times,
-    tenor_years,
 )
 
 Command = Callable[..., Any]
@@ -35,9 +32,6 @@ SETTINGS = {
     "currency": "The price's currency, which must be the underlying's",
     **{name: field.help for name, field in BOOKING.items()},
 }
-_PLAIN_NUMBER = re.compile(
-    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?inf|nan)\s*(%?)\s*", re.IGNORECASE
-)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, at full precision.")
 market_option = click.option("--market", type=FILE, help="Market file (TOML).")
@@ -106,12 +100,3 @@ def field_options(
 def cells_of(flags: dict[str, str | None]) -> dict[str, str]:
     """The flags that were given, as the cells of a book's row."""
     return {keyword.replace("__", "."): text for keyword, text in flags.items() if text is not None}
-
-
-def plain_number(field: Field, text: str) -> float | None:
-    """A number, a percentage or a tenor, or None if the text is none of these."""
-    unit = field.unit if isinstance(field, Number) else "years"
-    match = _PLAIN_NUMBER.fullmatch(text)
-    if match and (not match[2] or unit == "fraction"):
-        return float(match[1]) / (100.0 if match[2] else 1.0)
-    return tenor_years(text) if unit == "years" else None

@@ -1,23 +1,23 @@
 """`fracbarrier papers`: a worked example of each of the five papers."""
 
-import textwrap
 from pathlib import Path
 
 import click
 import polars as pl
 
-from fracbarrier._cli import options
-from fracbarrier._cli.terminal import print_table, progress_bar, say
+from fracbarrier._cli.terminal import print_table, print_text, progress_bar, say
 from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.plain_numbers import plain_number
+from fracbarrier._files.pictures import save
 from fracbarrier._files.writing import write_table
 from fracbarrier._papers.examples import EXAMPLES, SETTING
 from fracbarrier._papers.sub_mixed import CAVEAT, Recomputation
-from fracbarrier._report.plots import save
+from fracbarrier._papers.sweeps import SWEEPS
 
 
 def _rate(context: click.Context, parameter: click.Parameter, text: str) -> float:
     field = FIELDS[parameter.name or ""]
-    number = options.plain_number(field, text)
+    number = plain_number(field, text)
     return float(field.accept(text if number is None else number))
 
 
@@ -39,12 +39,13 @@ def _show(table: pl.DataFrame) -> None:
     type=click.Path(file_okay=False, path_type=Path),
     default="fracbarrier-papers",
     show_default=True,
-    help="Folder for the two figures, and the tables as CSV.",
+    help="Folder for the figures, and the tables as CSV.",
 )
 def command(rate: float, dividend_yield: float, out: Path) -> int:
     """Work an example of each of the five papers, and check it by a second engine.
 
-    Then recompute the three tables of the sub-mixed paper, by its formula and exactly, beside the values
+    Each paper then gets a table and a figure of the price against what it adds, by its formula and exactly.
+    Last, recompute the three tables of the sub-mixed paper, by its formula and exactly, beside the values
     that it prints, and draw its two figures. The exit status is 1 if two engines disagree.
     """
     out.mkdir(parents=True, exist_ok=True)
@@ -52,15 +53,24 @@ def command(rate: float, dividend_yield: float, out: Path) -> int:
     with progress_bar("pricing", None):
         examples = pl.DataFrame([one.row() for one in EXAMPLES])
         tables, figures = paper.tables(), paper.figures()
+        sweeps = [sweep.table() for sweep in SWEEPS]
     write_table(examples, out / "examples.csv", ())
     write_table(tables, out / "sub-mixed-tables.csv", ())
     for number, figure in enumerate(figures, 1):
         save(figure, out / f"figure-{number}.png", ())
-    print(SETTING, *(f"  {one.paper:<11} {one.trade}" for one in EXAMPLES), sep="\n")
+    print_text(SETTING)
+    for one in EXAMPLES:
+        print_text(f"  {one.paper:<11} {one.trade}", 14)
     print_table(examples.columns, examples.rows())
-    setting = f"The sub-mixed paper, at a rate of {rate:g} and a yield of {dividend_yield:g}."
-    print(textwrap.fill(f"{setting} {CAVEAT}", 110) + "\n")
+    for sweep, table in zip(SWEEPS, sweeps, strict=True):
+        write_table(table, out / f"{sweep.name}.csv", ())
+        save(sweep.figure(table), out / f"{sweep.name}.png", ())
+        print_table(table.columns, table.rows(), f"The {sweep.example.paper} paper. {sweep.finding}")
+    print_text(
+        f"The sub-mixed paper's own tables, at a rate of {rate:g} and a yield of {dividend_yield:g}. {CAVEAT}"
+    )
+    print()
     for table in tables.partition_by("table"):
         _show(table)
-    say(f"wrote figure-1.png, figure-2.png, examples.csv and sub-mixed-tables.csv in {out}")
+    say(f"wrote each paper's table and figure in {out}, with examples.csv and the sub-mixed paper's own")
     return int(not examples["agree"].all())

@@ -7,14 +7,18 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from fracbarrier._books.reading import Reading
-from fracbarrier._cli.book_options import Tally, book_options, out_option
+from fracbarrier._cli.book_options import Tally, book_options, out_option, run_sheet
 from fracbarrier._cli.options import FILE, market_option, seed_option, threads_option
 from fracbarrier._cli.terminal import progress_bar, say
 from fracbarrier._numerics.threads import limited_to
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _EXAMPLES = """\b
 Examples:
@@ -66,7 +70,7 @@ def command(
     if threads and "polars" not in sys.modules:
         os.environ["POLARS_MAX_THREADS"] = str(min(threads, os.cpu_count() or 1))  # read once, on import
     from fracbarrier._books.loading import open_book
-    from fracbarrier._books.results import number_columns, result_frame
+    from fracbarrier._books.results import number_columns, result_frame, with_currencies
     from fracbarrier._books.running import priced_chunks
     from fracbarrier._cli.summary import Summary
     from fracbarrier._files.writing import table_writer
@@ -78,23 +82,28 @@ def command(
         for notice in opened.notices:
             say(notice)
         tally = Tally(opened.table.name)
-        summary = Summary(job.columns, rows=out is None) if sys.stdout.isatty() else None
+        shown, workbook = sys.stdout.isatty(), out is not None and out.suffix.lower() == ".xlsx"
+        summary = Summary(job.columns, rows=out is None)
+
+        def sheets() -> dict[str, "pl.DataFrame"]:
+            return {"totals": with_currencies(summary.totals[0]), **run_sheet(opened.market)}
+
         with (
-            table_writer(out, opened.inputs, number_columns(opened, job.columns)) as write,
+            table_writer(out, opened.inputs, number_columns(opened, job.columns), sheets) as write,
             progress_bar("Pricing", opened.table.rows) as advance,
         ):
             for part, outcome in priced_chunks(opened, job, advance, scheduler):
                 frame = result_frame(part, outcome, job.columns)
                 tally.add(part, frame["status"], frame["message"])
-                if summary:
+                if shown or workbook:
                     summary.add(part, outcome, frame)
-                if out or not summary:
+                if out or not shown:
                     write(frame)
     for notice in opened.footers.notice():
         say(notice)
     if not tally.rows:
         say(f"{opened.table.name} has no trades")
-    elif summary:
+    elif shown:
         summary.show()
     return tally.report()
 

@@ -11,11 +11,12 @@ import click
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import check_outputs, reading_options
-from fracbarrier._cli.terminal import printable, progress_bar, say
+from fracbarrier._cli.terminal import print_text, progress_bar, say
 from fracbarrier._cli.ticket import ticket_of
 from fracbarrier._fields.catalogue import ENGINES, EUROPEAN
-from fracbarrier._fields.display import cell
+from fracbarrier._fields.display import cells
 from fracbarrier._fields.errors import InputError, raise_first
+from fracbarrier._fields.tables import printable
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._risk.job import Job
@@ -87,6 +88,7 @@ def command(
     if as_json:
         print(json.dumps(result))
         return
-    shown = {name: text for name, value in result.items() if (text := printable(cell(value, name)))}
+    shown = {name: printable(text) for name, text in zip(result, cells(result), strict=True) if text}
     width = max(map(len, shown))
-    print("\n".join(f"{name:<{width}}  {text}" for name, text in shown.items()))
+    for name, text in shown.items():
+        print_text(f"{name:<{width}}  {text}", width + 2)

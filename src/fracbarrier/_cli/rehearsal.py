@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 import fracbarrier as fb
+from fracbarrier._engines.monte_carlo.stepped.smile import out_of_the_money
 from fracbarrier._fields.catalogue import ENGINES, TYPES
+from fracbarrier._fields.trades import Trades
 from fracbarrier._fitting.surface import Surface
+from fracbarrier._models.rough import RoughBergomiVariance
 
 _MANY = 200_000  # elements, from which arrays are taken in by kernels
 
@@ -53,6 +56,8 @@ def _other_work() -> None:
     one = np.ones(1)
     Surface(one, 0.1 * one, 0.2 * one, one).vols(0.04 * one, np.array([1.0, -0.1, 0.01]))
     fb.VolSurface([1, 1, 1], [90, 100, 110], [0.2, 0.5, 0.2]).implied_vol(100, 1, fb.Market(100, 0.05))
+    bergomi = Trades(1, fb.RoughBergomi(0.2, 1.0, -0.5, 0.1)._given)
+    out_of_the_money(RoughBergomiVariance.of(bergomi, one), one, 0.1 * one, 4, 0)
     fb.Vanilla(np.full(_MANY, "call"), np.ones(_MANY), 1)
     for word in ("put", *TYPES):  # words are matched by a kernel for their length
         with suppress(fb.InputError):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from fracbarrier._books.position_risk import with_money
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
 from fracbarrier._cli.book_options import book_options, read_book, report_failures
@@ -13,7 +14,7 @@ from fracbarrier._files.atomic import check_target, replacing
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run
 from fracbarrier._report.page import MOST_TRADES, render
-from fracbarrier._risk.greeks import with_greeks
+from fracbarrier._risk.greeks import GREEKS
 
 
 @click.command()
@@ -35,8 +36,8 @@ def command(
 ) -> int:
     """Write one self-contained HTML page on a BOOK.
 
-    It has the totals and Greeks, the trades nearest their barriers, value against spot, a comparison of
-    models, the failed rows and every trade. It needs no network.
+    It has the totals and their risk in money, the trades nearest their barriers, value against spot, a
+    comparison of models, the failed rows and every trade. It needs no network.
     """
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out is {out}, but must end in .html")
@@ -49,7 +50,7 @@ def command(
         )
     with limited_to(threads), progress_bar("pricing", 3) as progress:
         run = Run(seed, progress)
-        outcome = book.price(lambda trades: with_greeks(trades, run.weighted(1.0 / book.size)))
+        outcome = with_money(book, run.weighted(1.0 / max(book.size, 1)), GREEKS)
         page = render(book, outcome, compare, run)
     with replacing(out, book.inputs) as target:
         target.write_text(page, encoding="utf-8", errors="replace", newline="\n")

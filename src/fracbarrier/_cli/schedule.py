@@ -4,12 +4,13 @@ import click
 
 from fracbarrier._books.timetable import timetable
 from fracbarrier._cli import options
-from fracbarrier._cli.subject import Subject, on_trades
+from fracbarrier._cli.subject import Session, on_trades
+from fracbarrier._tasks.result import Answer
 
 
 @click.command(cls=options.FieldCommand)
 @on_trades()
-def command(subject: Subject) -> int:
+def command(subject: Session) -> int:
     """List the fixings, exercise dates and dividends of a BOOK, or of one trade given by flags.
 
     Each trade's events are in the order in which they happen, also within one date. Those in the past or
@@ -22,5 +23,4 @@ def command(subject: Subject) -> int:
     table, diagnostics = timetable(subject.book)
     if subject.single:
         subject.raise_first(diagnostics)
-    subject.show(table)
-    return subject.finish(*subject.statuses([*subject.book.diagnostics, *diagnostics]))
+    return subject.show(Answer(table, subject.statuses([*subject.book.diagnostics, *diagnostics])))

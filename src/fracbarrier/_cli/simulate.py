@@ -4,18 +4,22 @@ import sys
 from pathlib import Path
 
 import click
-import numpy as np
-import polars as pl
 
 from fracbarrier._books.reading import Reading
 from fracbarrier._cli import options
-from fracbarrier._cli.book_options import MOST_ROWS, check_outputs, out_option, reading_options, say_hidden
+from fracbarrier._cli.book_options import (
+    MOST_ROWS,
+    check_outputs,
+    out_option,
+    reading_options,
+    run_sheet,
+    say_hidden,
+)
 from fracbarrier._cli.terminal import print_table, progress_bar, say
 from fracbarrier._cli.ticket import trade_of
 from fracbarrier._fields.catalogue import SECTIONS
 from fracbarrier._files.writing import table_writer
 from fracbarrier._numerics.threads import limited_to
-from fracbarrier._numerics.types import Floats
 from fracbarrier._simulation.api import paths_of
 
 _FIELDS = [
@@ -23,13 +27,6 @@ _FIELDS = [
 ]
 _ANY_CONTRACT = {"type": "vanilla", "right": "call", "strike": "1", "expiry": "1"}
 _CHUNK = 1 << 18  # rows written at a time
-
-
-def _rows(times: Floats, series: dict[str, Floats], first: int, last: int) -> pl.DataFrame:
-    path, node = np.divmod(np.arange(first, last), times.size)
-    return pl.DataFrame(
-        {"path": path + 1, "time": times[node], **{k: v[path, node] for k, v in series.items()}}
-    )
 
 
 @click.command(cls=options.FieldCommand)
@@ -75,23 +72,18 @@ def command(
     model, dynamics = trade.get("model"), trade.get("dynamics")
     if model != "black-scholes" and "dynamics" not in trade and "age" not in trade:
         say("these paths have the model's variance but not its memory. For that, give --dynamics pathwise")
-    series = {"spot": made.spot}
-    if made.short_rate is not None:
-        series |= {"short_rate": made.short_rate, "discount": made.discount}
-    if made.assets is not None:
-        series["assets"] = made.assets
     if plot:
-        from fracbarrier._report.simulated import plot_paths
-
-        drawn = {name: values for name, values in series.items() if name != "discount"}
-        plot_paths(made.times, drawn, f"{model}, {dynamics} dynamics", plot, [market])
+        made.plot(plot, f"{model}, {dynamics} dynamics")
     count = made.spot.size
     if out or not (plot or sys.stdout.isatty()):
-        with table_writer(out, [market]) as write, progress_bar("writing", count) as progress:
+        with (
+            table_writer(out, [market], sheets=run_sheet) as write,
+            progress_bar("writing", count) as progress,
+        ):
             for first in range(0, count, _CHUNK):
-                write(_rows(made.times, series, first, min(first + _CHUNK, count)))
+                write(made._rows(first, min(first + _CHUNK, count)))
                 progress(min(_CHUNK, count - first))
     elif not plot:
-        head = _rows(made.times, series, 0, min(count, MOST_ROWS))
+        head = made._rows(0, min(count, MOST_ROWS))
         print_table(head.columns, head.rows())
         say_hidden(count)

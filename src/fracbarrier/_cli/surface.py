@@ -78,7 +78,7 @@ def command(
     summary = f"the fit misses {missed:,} of {gaps.size:,} quotes by more than {100 * MISSED:g} points"
     say(summary)
     if plot:
-        from fracbarrier._report.plots import save
+        from fracbarrier._files.pictures import save
         from fracbarrier._report.smiles import smiles_figure
 
         save(smiles_figure(table, summary), plot, book.inputs)

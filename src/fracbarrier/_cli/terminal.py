@@ -1,49 +1,55 @@
 """What reaches the terminal: messages, tables and progress. Rich is imported only when it is used."""
 
-import re
+import shutil
 import sys
+import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from fracbarrier._fields.display import cell
+from fracbarrier._fields.tables import printable, text_table
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PATIENCE = 0.7  # seconds before a progress bar appears
 
 
-def printable(text: str) -> str:
-    """Text with its control characters spelt out, so that none can drive the terminal."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
-
-
 def say(message: str) -> None:
-    """One line on standard error."""
-    print(f"fracbarrier: {printable(message)}", file=sys.stderr)
+    """On standard error: one line, which a terminal gets broken between words."""
+    line, width = f"fracbarrier: {printable(message)}", shutil.get_terminal_size().columns
+    if sys.stderr.isatty():
+        line = textwrap.fill(
+            line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+    print(line, file=sys.stderr)
+
+
+def _width() -> int:
+    """The terminal's. In a pipe nothing is left out."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+
+
+def print_text(text: str, indent: int = 0) -> None:
+    """Sentences on standard output, broken between words."""
+    print(
+        textwrap.fill(
+            printable(text),
+            _width(),
+            subsequent_indent=" " * indent,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+    )
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
     """A table on standard output. Numbers are rounded for reading and never cut; None and NaN are empty."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    rows = list(rows)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for k, name in enumerate(header):
-        numeric = any(isinstance(row[k], int | float) for row in rows)
-        table.add_column(
-            Text(printable(name)), justify="right" if numeric else "left", overflow="fold", max_width=70
-        )
-    for row in rows:
-        table.add_row(*(Text(printable(cell(value, name))) for name, value in zip(header, row, strict=True)))
+    lines, gone = text_table(header, rows, _width())
     if title:
-        print(printable(title))
-    # Without a height too, Rich ignores the width on a dumb terminal.
-    needed = Console(width=10_000, height=25).measure(table).maximum
-    Console(width=needed, height=25).print(table)
+        print_text(title)
+    print(*lines, sep="\n")
+    if gone:
+        print_text(f"No room for {', '.join(gone)}: widen the terminal, or use a pipe.")
+    print()
 
 
 @contextmanager

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fracbarrier._cli.options import plain_number
 from fracbarrier._cli.terminal import say
 from fracbarrier._contracts.rules import beyond_barrier
 from fracbarrier._fields.booking import BOOKING
 from fracbarrier._fields.catalogue import DOUBLE_TOUCHES, FIELDS, FX_CONVENTIONS
 from fracbarrier._fields.errors import Diagnostic, InputError, raise_first
 from fracbarrier._fields.kinds import Choice, Flag, Monitoring, Number, Payments, Times, squeeze
+from fracbarrier._fields.plain_numbers import plain_number
 from fracbarrier._fields.trades import Trades
 from fracbarrier._files.spelling import Spelling
 from fracbarrier._pricing.routing import faults

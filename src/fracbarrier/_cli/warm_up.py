@@ -11,8 +11,8 @@ import click
 import fracbarrier
 from fracbarrier._cli import options
 from fracbarrier._cli.rehearsal import rehearsals
-from fracbarrier._cli.terminal import printable
 from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.tables import printable
 from fracbarrier._numerics import compiler
 from fracbarrier._numerics.cache import writable_folder
 from fracbarrier._numerics.threads import limited_to, thread_count

@@ -47,11 +47,13 @@ class Contract(Value):
             )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Vanilla(Contract):
     """A call or a put. With `payoff="cash"` or `"asset"` it pays that if it ends in the money.
 
     `exercise` is `"european"`, `"american"`, or `"bermudan"` with `exercise_times` in years.
+
+    >>> fb.Vanilla("put", strike=[90, 100], expiry=0.5, exercise="american")
     """
 
     right: ArrayLike
@@ -65,7 +67,7 @@ class Vanilla(Contract):
     _fixed: ClassVar[dict[str, Any]] = {"type": int(Type.VANILLA)}
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Monitored(Contract):
     """When and how a barrier is observed."""
 
@@ -78,7 +80,7 @@ class _Monitored(Contract):
     cash: ArrayLike = 1.0
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Knocked(_Monitored):
     """An option that a barrier ends or starts."""
 
@@ -89,13 +91,15 @@ class _Knocked(_Monitored):
     exercise_times: ArrayLike | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Barrier(_Knocked):
     """A `down-and-out`, `down-and-in`, `up-and-out` or `up-and-in` call or put.
 
     A knock-out pays its `rebate` at `"hit"` (the default) or at `"expiry"`. A knock-in pays it at expiry
     if the barrier was never touched. With early `exercise`, a knock-out can be exercised while it lives,
     and a knock-in once it is touched.
+
+    >>> fb.Barrier("down-and-out", "call", strike=100, barrier=90, expiry=1, monitoring="daily")
     """
 
     type: ArrayLike
@@ -106,9 +110,12 @@ class Barrier(_Knocked):
     _types = (Type.DOWN_AND_OUT, Type.UP_AND_IN)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class DoubleBarrier(_Knocked):
-    """A `double-knock-out` or `double-knock-in` call or put. The strike may lie outside the corridor."""
+    """A `double-knock-out` or `double-knock-in` call or put. The strike may lie outside the corridor.
+
+    >>> fb.DoubleBarrier("double-knock-out", "call", 100, lower_barrier=80, upper_barrier=130, expiry=1)
+    """
 
     type: ArrayLike
     right: ArrayLike
@@ -119,11 +126,13 @@ class DoubleBarrier(_Knocked):
     _types = (Type.DOUBLE_KNOCK_OUT, Type.DOUBLE_KNOCK_IN)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Touch(_Monitored):
     """A `one-touch` or `no-touch` on one level or two, which pays `cash`.
 
     A one-touch pays at `"hit"` (the default) or at `"expiry"`.
+
+    >>> fb.Touch("one-touch", upper_barrier=120, expiry=1, cash=1000)
     """
 
     type: ArrayLike
@@ -142,9 +151,12 @@ class Touch(_Monitored):
                     raise InputError(lacking_level(word, min(missing)))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ZeroCouponBond(Contract):
-    """Pays `cash` at expiry."""
+    """Pays `cash` at expiry.
+
+    >>> fb.ZeroCouponBond(expiry=5, cash=100)
+    """
 
     expiry: ArrayLike
     _: KW_ONLY

@@ -64,9 +64,11 @@ def choose(features: frozenset[str], wanted: str) -> Engine:
             return engine
         if others := [other.name for other in exact_engines() if other.prices(features)]:
             obstacle = _obstacle(engine.scopes, features)
-            raise InputError(
-                f"engine {wanted} does not price {obstacle}. Use auto, or one of: {', '.join(others)}"
-            )
+            remedy = f"Use auto, or one of: {', '.join(others)}"
+            fixed = Feature.RATE_FACTOR in features and Feature.REBATE not in features
+            if fixed and engine.prices(features - {Feature.RATE_FACTOR} | {Feature.DISCOUNTED}):
+                remedy += ". It does price another trade: the same with barrier_style discounted"
+            raise InputError(f"engine {wanted} does not price {obstacle}. {remedy}")
     for engine in map(engine_named, ENGINES):
         if engine.exact and engine.prices(features):
             return engine

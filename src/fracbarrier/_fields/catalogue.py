@@ -167,6 +167,7 @@ MARKET_FIELDS: tuple[Field, ...] = (
         per_row=False,
     ),
 )
+TODAY = "valuation_date"  # a key of a book, from which its dates become years
 FX_CONVENTIONS = ("delta_convention", "atm_convention", "butterfly")  # which never reach an engine
 
 MODEL_FIELDS: tuple[Field, ...] = (

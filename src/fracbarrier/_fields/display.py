@@ -3,16 +3,29 @@
 import dataclasses
 import html
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import polars as pl
+
 _EDGE = 5  # rows shown at each end of a long result
+_DIGITS = 7  # significant, at most
+_MONEY = ("position", "change", "_1pct", "_1pt", "_1bp", "_1d", "_jump")
 
 
-def cell(value: Any, column: str = "") -> str:
-    """A value rounded for reading. None and NaN are empty, and an error shows two digits."""
+def is_money(column: str) -> bool:
+    """Whether a column holds amounts for whole positions."""
+    return column.endswith(_MONEY)
+
+
+def cell(value: Any, column: str = "", error: Any = None) -> str:
+    """A value rounded for reading. None and NaN are empty, and an error shows two digits.
+
+    A number that has an `error` stops at that error's first digit.
+    """
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -21,28 +34,60 @@ def cell(value: Any, column: str = "") -> str:
         return f"{value:,}"
     if column.endswith("error"):
         return f"{value:.2g}"
-    return f"{value:,.2f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:,.7g}"
+    if column == "barrier_distance":
+        return f"{value:+.2%}"
+    size, money = abs(value), is_money(column)
+    if error and 0 < error < math.inf and max(size, error) >= 1e-4 and size < 1e15:
+        places = max(math.ceil(-math.log10(error)), 0)
+        if places < (2 if money and size >= 0.1 else _DIGITS - 1 - math.floor(math.log10(max(size, error)))):
+            return f"{round(value, places) + 0.0:,.{places}f}"
+    if (0.1 if money else 1e5) <= size < 1e15:
+        return f"{value:,.2f}"
+    return f"{value + 0.0:,.{3 if money or column.endswith('deviations') else _DIGITS}g}"
+
+
+def cells(row: Mapping[str, Any]) -> list[str]:
+    """A row of a result, in which each number finds its own error."""
+    return [cell(value, name, _error_of(row, name)) for name, value in row.items()]
+
+
+def _error_of(row: Mapping[str, Any], name: str) -> Any:
+    error, value = row.get("error"), row.get("value")
+    if name in ("position", "change") and error and value and row.get("position"):
+        return error * abs(row["position"] / value)
+    own = ("value", "implied", "exact", "difference", "exercise_premium", "credit_adjustment", "default_free")
+    return error if name in own else row.get(name.removesuffix("_difference") + "_error")
+
+
+def short_amount(value: float, step: float) -> str:
+    """A tick's label, in thousands or millions where the step allows."""
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if step >= size / 10 and abs(value) >= 1e-9 * step:
+            return f"{value / size:,.10g}{suffix}"
+    places = max(2 - math.floor(math.log10(step)), 0) if step > 0 else 6
+    text = f"{round(value, places) + 0.0:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if places else text
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """A plain, escaped table for a notebook."""
     head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
-    body = "".join(
-        "<tr>"
-        + "".join(f"<td>{html.escape(cell(v, n))}</td>" for n, v in zip(header, row, strict=True))
-        + "</tr>"
-        for row in rows
-    )
+    texts = (cells(dict(zip(header, row, strict=True))) for row in rows)
+    body = "".join(f"<tr>{''.join(f'<td>{html.escape(text)}</td>' for text in row)}</tr>" for row in texts)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
+def html_notes(notes: Iterable[str]) -> str:
+    return "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes if note)
+
+
 class Displayed:
-    """A dataclass of scalars or arrays of one shape, which a notebook shows as a table.
+    """A dataclass of scalars or arrays of one shape, which is a table with a row for each element.
 
     Fields that are None are left out, a dict's entries become `d_<key>`, and `message` goes below.
     """
 
-    def _repr_html_(self) -> str:
+    def _columns(self) -> dict[str, Any]:
         record: Any = self
         columns: dict[str, Any] = {}
         for field in dataclasses.fields(record):
@@ -51,6 +96,37 @@ class Displayed:
                 columns |= {f"d_{key}": np.asarray(entry) for key, entry in value.items()}
             elif value is not None and field.name != "message":
                 columns[field.name] = np.asarray(value)
+        return columns
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A Polars frame with a row for each element. The last axis of an array runs fastest."""
+        import polars as pl
+
+        return pl.DataFrame(
+            {name: np.ravel(each) for name, each in self._columns().items()}, nan_to_null=True
+        )
+
+    def __repr__(self) -> str:
+        columns, message = self._columns(), getattr(self, "message", "")
+        if (first := next(iter(columns.values()))).ndim:
+            shown = np.array2string(
+                first.ravel(), threshold=6, precision=6, separator=", ", max_line_width=200
+            )
+            parts = [f"value={shown}", f"shape={first.shape}"]
+            parts += (
+                [f"error<={cell(float(columns['error'].max(initial=0)), 'error')}"]
+                if "error" in columns
+                else []
+            )
+            parts.append(f"with {', '.join(name for name in columns if name not in ('value', 'error'))}")
+        else:
+            row = {name: column.item() for name, column in columns.items()}
+            parts = [f"{name}={text.replace(',', '')}" for name, text in zip(row, cells(row), strict=True)]
+        parts += [f"message={message[:200]!r}"] * bool(message)
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        columns = self._columns()
         first = next(iter(columns.values()))
         notes = [getattr(self, "message", "")]
         if not first.ndim:
@@ -63,7 +139,7 @@ class Displayed:
                 [", ".join(map(str, at)), *(column[at].item() for column in columns.values())]
                 for at in places
             ]
-            rows[_EDGE:_EDGE] = [["…"] * (len(columns) + 1)] * cut
+            rows[_EDGE:_EDGE] = [["…", *[None] * len(columns)]] * cut
             table = html_table(["index", *columns], rows)
             notes.insert(0, f"shape {first.shape}" if cut else "")
-        return table + "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes if note)
+        return table + html_notes(notes)

@@ -13,7 +13,13 @@ from fracbarrier._fields.trades import Trades
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
 
-class Value:
+class _Tidy(type):
+    def __dir__(cls) -> list[str]:
+        """`help` would otherwise list each base's defaults and the dataclass's machinery."""
+        return []
+
+
+class Value(metaclass=_Tidy):
     """A frozen dataclass whose attributes are fields of the catalogue, checked when it is built.
 
     `_given` holds the fields that differ from their defaults, as a batch holds them.
@@ -46,6 +52,20 @@ class Value:
     def _enforce(self, rules: Callable[[Trades], Iterator[Diagnostic]]) -> None:
         trades, shape = Trades.broadcast(self._given)
         raise_first(list(rules(trades)), shape)
+
+    def __repr__(self) -> str:
+        """Without the arguments that have their defaults."""
+        declared = self.__dataclass_fields__  # type: ignore[attr-defined]
+        own = sorted(
+            (each for each in declared.values() if each.name in vars(self)), key=lambda each: each.kw_only
+        )
+        given = ((each, getattr(self, each.name)) for each in own)
+        shown = (
+            f"{each.name}={x!r}"
+            for each, x in given
+            if type(x) is not type(each.default) or x != each.default
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):

@@ -60,3 +60,8 @@ def replacing(path: Path, inputs: Inputs = ()) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def check_picture(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot is {path}, but must end in .png, .svg, .pdf")

@@ -1,7 +1,7 @@
 """Write a workbook in which numbers keep every bit, and text is never a formula or a link."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,12 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
+from fracbarrier._fields.display import cell, is_money
 from fracbarrier._files import limits
 from fracbarrier._files.cells import as_text
 
 _MOST_ROWS, _MOST_CHARACTERS = 1_048_575, 32_767  # Excel's own
+_SAMPLED = 200  # rows that set the widths of the columns
 _INSTEAD = "Write .csv or .parquet instead"
 
 
@@ -38,24 +40,40 @@ def check_fits(path: Path, frame: pl.DataFrame, rows: int) -> None:
         limits.enforce(place, "characters", max(longest or 0, len(column.name)), _MOST_CHARACTERS, _INSTEAD)
 
 
-def write_workbook(path: Path, frames: Iterable[pl.DataFrame], scratch: Path) -> None:
-    options = {"constant_memory": True, "tmpdir": str(scratch), "default_date_format": "yyyy-mm-dd"}
-    book = xlsxwriter.Workbook(str(path), options)
-    sheet, bold, row = book.add_worksheet("result"), book.add_format({"bold": True}), 0
+def _format_of(column: pl.Series) -> str:
+    """How a column's numbers are shown. The cells keep every digit."""
+    if not column.dtype.is_float():
+        return "#,##0" if column.name in ("trades", "failed", "quantity") else ""
+    if column.name.endswith("error"):
+        return "0.0E+00"
+    if is_money(column.name):
+        return "#,##0.00"
+    return {"value": "#,##0.000000", "barrier_distance": "0.00%", "quantity": "#,##0.00"}.get(column.name, "")
 
-    def write_text(row: int, column: int, text: str, *style: Any) -> None:
-        if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
-            sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], *style)
-        else:
-            sheet.write_string(row, column, text, *style)
 
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
+        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], *style)
+    else:
+        sheet.write_string(row, column, text, *style)
+
+
+def _write_header(book: Any, sheet: Any, frame: pl.DataFrame) -> None:
+    """Each column is wide enough for its name and its first cells, so that none shows ####."""
+    bold = book.add_format({"bold": True, "bottom": 1})
+    for k, column in enumerate(frame.head(_SAMPLED)):
+        _write_text(sheet, 0, k, column.name, bold)
+        longest = max([len(column.name), *(len(cell(value, column.name)) for value in column)])
+        sheet.set_column(k, k, 60 if column.name == "message" else min(max(longest + 5, 13), 60))
+    sheet.freeze_panes(1, 0)
+
+
+def _write_sheet(book: Any, name: str, frames: Iterable[pl.DataFrame]) -> None:
+    sheet, row, styles = book.add_worksheet(name), 0, []
     for frame in frames:
         if not row:
-            for k, name in enumerate(frame.columns):
-                write_text(0, k, name, bold)
-                sheet.set_column(k, k, 60 if name == "message" else min(max(len(name) + 3, 13), 40))
-            sheet.freeze_panes(1, 0)
-            row = 1
+            _write_header(book, sheet, frame)
+            row, styles = 1, [book.add_format({"num_format": _format_of(column)}) for column in frame]
         for values in pl.DataFrame([_storable(column) for column in frame]).iter_rows():
             for k, value in enumerate(values):
                 if isinstance(value, bool):
@@ -63,10 +81,23 @@ def write_workbook(path: Path, frames: Iterable[pl.DataFrame], scratch: Path) ->
                 elif isinstance(value, date) and value.year > 1900:
                     sheet.write_datetime(row, k, value)
                 elif isinstance(value, str | date) or (value is not None and not math.isfinite(value)):
-                    write_text(row, k, str(value))
+                    _write_text(sheet, row, k, str(value))
                 elif value is not None:
-                    sheet.write_number(row, k, _Exact(value))
+                    sheet.write_number(row, k, _Exact(value), styles[k])
             row += 1
+    if styles:
+        sheet.autofilter(0, 0, row - 1, len(styles) - 1)
+
+
+def write_workbook(
+    path: Path, frames: Iterable[pl.DataFrame], scratch: Path, others: Mapping[str, pl.DataFrame]
+) -> None:
+    """The frames make the first sheet, and each of the `others` one more."""
+    options = {"constant_memory": True, "tmpdir": str(scratch), "default_date_format": "yyyy-mm-dd"}
+    book = xlsxwriter.Workbook(str(path), options)
+    _write_sheet(book, "result", frames)
+    for name, frame in others.items():
+        _write_sheet(book, name, [frame.head(_MOST_ROWS)])
     try:
         book.close()
     except xlsxwriter.exceptions.XlsxFileError as problem:

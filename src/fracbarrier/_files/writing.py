@@ -15,6 +15,7 @@ from fracbarrier._files.cells import as_text
 from fracbarrier._files.delimited import FORMULA
 
 Write = Callable[[pl.DataFrame], None]
+Sheets = Callable[[], dict[str, pl.DataFrame]]
 
 _FORMATS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t", ".xlsx": "", ".parquet": "", ".json": ""}
 _SIGNED_NUMBER = r"^[-+](?:[0-9][0-9.,]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?%?$"
@@ -27,17 +28,20 @@ def check_format(path: Path) -> None:
         raise InputError(f"{path} must end in .csv, .tsv, .xlsx, .parquet or .json, which sets its format")
 
 
-def write_table(frame: pl.DataFrame, path: Path | None, inputs: Inputs = ()) -> None:
+def write_table(frame: pl.DataFrame, path: Path | None, inputs: Inputs = (), sheets: Sheets = dict) -> None:
     """One frame to a file, or as CSV to standard output."""
-    with table_writer(path, inputs) as write:
+    with table_writer(path, inputs, sheets=sheets) as write:
         write(frame)
 
 
 @contextmanager
-def table_writer(path: Path | None, inputs: Inputs = (), numeric: Collection[str] = ()) -> Iterator[Write]:
+def table_writer(
+    path: Path | None, inputs: Inputs = (), numeric: Collection[str] = (), sheets: Sheets = dict
+) -> Iterator[Write]:
     """Yield a function that takes the chunks of a table, at least one, in order.
 
-    In a format with types, each of the `numeric` text columns becomes numbers if all its cells are.
+    In a format with types, each of the `numeric` text columns becomes numbers if all its cells are. A
+    workbook also gets the `sheets`, which are asked for after the last chunk.
     """
     if path is None:
         sys.stdout.flush()
@@ -53,7 +57,7 @@ def table_writer(path: Path | None, inputs: Inputs = (), numeric: Collection[str
         with tempfile.TemporaryDirectory(prefix="fracbarrier-") as folder:
             spool = _Spool(Path(folder), numeric, path)
             yield spool.write
-            spool.finish(draft)
+            spool.finish(draft, sheets)
 
 
 def _delimited(file: IO[bytes], separator: str, direct: bool = False) -> Write:
@@ -125,14 +129,14 @@ class _Spool:
     def _frames(self) -> Iterator[pl.DataFrame]:
         return (pl.read_ipc(part.read_bytes()) for part in self.parts)
 
-    def finish(self, draft: Path) -> None:
+    def finish(self, draft: Path, sheets: Sheets) -> None:
         casts = number_casts(self._frames(), self.numeric)
         frames = (frame.with_columns(casts) for frame in self._frames())
         suffix = self.target.suffix.lower()
         if suffix == ".xlsx":
             from fracbarrier._files.workbook_writer import write_workbook
 
-            write_workbook(draft, frames, self.folder)
+            write_workbook(draft, frames, self.folder, sheets())
         elif suffix == ".json":
             _write_json(draft, frames)
         else:

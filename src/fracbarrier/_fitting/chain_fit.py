@@ -10,7 +10,9 @@ import polars as pl
 from fracbarrier._books.dating import Today
 from fracbarrier._books.layout import DATING
 from fracbarrier._engines.base import no_progress
+from fracbarrier._fields.catalogue import FIELDS
 from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.kinds import Number
 from fracbarrier._fitting.american import Listed, calibrate_listed
 from fracbarrier._fitting.calibration import Calibration, Wanted, calibrate
 from fracbarrier._fitting.chains import Chain
@@ -65,14 +67,16 @@ class ChainFit:
         )
 
     @property
-    def hurst_interval(self) -> tuple[float, float] | None:
-        """A rough model's 95% interval, from the standard error."""
-        fit = self.found
-        if fit.model in NOISES or "hurst" not in fit.parameters:
+    def is_rough(self) -> bool:
+        return self.found.model not in NOISES and "hurst" in self.found.parameters
+
+    def interval(self, name: str) -> tuple[float, float] | None:
+        """A parameter's 95% interval, from its standard error, if it has one."""
+        field, value, error = FIELDS[name], self.found.parameters[name], self.found.standard_errors.get(name)
+        if error is None or not isinstance(field, Number):
             return None
-        hurst, error = fit.parameters["hurst"], fit.standard_errors["hurst"]
-        reach = MOST_HURST if error is None else _NORMAL_95 * error
-        return max(hurst - reach, 0.0), min(hurst + reach, MOST_HURST)
+        high = MOST_HURST if name == "hurst" and self.is_rough else field.high
+        return max(value - _NORMAL_95 * error, field.low), min(value + _NORMAL_95 * error, high)
 
     def skews(self) -> pl.DataFrame:
         """Each expiry's slope of volatility by ln(strike) at the money, from a parabola through the near

@@ -1,16 +1,17 @@
 """An option chain in a file, as quotes and the market that goes with them."""
 
+import os
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fracbarrier._books.frames import table_of_frame
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.reading import Reading
 from fracbarrier._fields.catalogue import CALL, FIELDS, IN_POINTS, MOST_YEARS, STANDARD, Type
@@ -56,9 +57,12 @@ class Chain:
 class _Columns:
     """The chain's columns by our names, one element a quote, and the faults met in reading them."""
 
-    def __init__(self, path: Path, reading: Reading, expiry: str | None) -> None:
+    def __init__(self, path: Any, reading: Reading, expiry: str | None) -> None:
         try:
-            table = open_table(path, reading.knows(is_known), reading.spelling)
+            if isinstance(path, str | os.PathLike):
+                table = open_table(path, reading.knows(is_known), reading.spelling)
+            else:
+                table = table_of_frame(path, reading, "chain")
         except NoHeaderError as problem:
             raise InputError(f'{problem}, or say which is which, as in --rename "Our Name=strike"') from None
         names = {
@@ -205,11 +209,11 @@ def _day(text: str) -> Any:
 
 
 def read_chain(
-    path: Path, reading: Reading, market: MarketFile, underlying: str | None = None, expiry: str | None = None
+    path: Any, reading: Reading, market: MarketFile, underlying: str | None = None, expiry: str | None = None
 ) -> Chain:
     """The vanilla quotes on one underlying. Rows that cannot be read are counted, and the first are named.
 
-    `expiry` serves a file that has one and does not say it.
+    The `path` may be a frame. `expiry` serves a file that has one and does not say it.
     """
     columns, flags = _Columns(path, reading, expiry), market.settings
     name, notes = columns.table.name, columns.notes

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from fracbarrier._fields.catalogue import HURST_OF
 from fracbarrier._fitting.clocks import Clock
 from fracbarrier._fitting.solver import JUMP_NAMES, Point, fit_with_jumps, fit_without_jumps, standard_errors
 from fracbarrier._fitting.surface import Fit, Surface
@@ -20,7 +21,9 @@ def fit_clock(
     names = clock.names + (JUMP_NAMES if jumps else [])
     point = fit_with_jumps(surface, clock, progress) if jumps else fit_without_jumps(surface, clock)
     parameters, errors = _parameters(names, point, surface)
-    unidentified = [name for name in names if errors[name] > vaguest(name, parameters[name], level)]
+    silent = _silent(names, point)
+    vague = (name for name in names if errors[name] > vaguest(name, parameters[name], level))
+    unidentified = [name for name in vague if name not in silent or name.startswith("hurst")]
     notes = _notes(names, point, unidentified, np.unique(surface.years).size, len(clock.names))
     return Fit(parameters, point.residuals(surface), errors, unidentified, list(notes))
 
@@ -36,11 +39,22 @@ def fit_term_structure(surface: Surface) -> Fit:
     return Fit({"sigma": VolCurve(times, vols)}, vols[which] - surface.vol, notes=notes[:pooled])
 
 
+def _silent(names: list[str], point: Point) -> list[str]:
+    """The parameters of the noises that are fitted as 0, where there is another."""
+    vols = {name: value for name, value in zip(names, point.vector, strict=True) if name.startswith("sigma")}
+    zero = [name for name, value in vols.items() if not value and any(vols.values())]
+    return [*zero, *filter(None, (HURST_OF[name.removeprefix("sigma")] for name in zero))]
+
+
 def _parameters(
     names: list[str], point: Point, surface: Surface
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The values and their standard errors. Volatilities and the jumps' spread were fitted as squares."""
-    values, errors = point.vector, standard_errors(point.jacobian(surface), point.residuals(surface), surface)
+    """The values and their standard errors. Volatilities and the jumps' spread were fitted as squares.
+
+    A silent noise is held at 0, or the others would share the doubt that it could stand in for them.
+    """
+    values, errors, free = point.vector, np.full(len(names), np.inf), ~np.isin(names, _silent(names, point))
+    errors[free] = standard_errors(point.jacobian(surface)[:, free], point.residuals(surface), surface)
     noises = np.array([name.startswith("sigma") for name in names])
     squared = noises | (np.array(names) == "jumps.spread")
     values[squared] = np.sqrt(values[squared])
@@ -67,7 +81,14 @@ def vaguest(name: str, value: float, level: float) -> float:
 def _notes(
     names: list[str], point: Point, unidentified: list[str], expiries: int, needed: int
 ) -> Iterator[str]:
-    if unidentified:
+    silent = _silent(names, point)
+    for name in (name for name in silent if name.startswith("sigma")):
+        index = HURST_OF[name.removeprefix("sigma")]
+        idle = f", so {index} has no effect" if index else ""
+        yield f"{name} is 0: the fit has no use for that noise{idle}. The other intervals hold it at 0"
+    if expiries < needed and silent:
+        yield f"the model's term structure needs {needed} expiries, and the chain has {expiries}"
+    if unidentified := [name for name in unidentified if name not in silent]:
         why = "other values fit about as well"
         if expiries < needed:
             why = f"the model's term structure needs {needed} expiries, and the chain has {expiries}"
@@ -77,7 +98,5 @@ def _notes(
     for name, value, (low, high) in zip(names, point.vector, point.bounds.T, strict=True):
         if value >= high or (value <= low and low):
             yield f"{name} is at the limit of the search, so the model suits these quotes badly"
-        elif not value and name.startswith("sigma") and name not in unidentified:
-            yield f"{name} is 0: the fit has no use for that noise"
     if not point.jumps.size:
         yield "without jumps, the model fits the term structure only and has no smile. --jumps adds one"

@@ -4,13 +4,13 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from fracbarrier._fields.display import html_table
+from fracbarrier._fields.display import html_notes, html_table
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Number
 from fracbarrier._fitting.realised import KINDS, looks_like_volatility, roughness_of
@@ -19,6 +19,10 @@ from fracbarrier._fitting.whittle import CUT, MOST_ODDS, Profile, Spectrum, over
 from fracbarrier._models.noises import LEAST_HURST, MOST_HURST
 from fracbarrier._numerics.types import Floats
 
+if TYPE_CHECKING:
+    import polars as pl
+
+_COLUMNS = "parameter", "estimate", "low", "high"
 FEWEST_STEPS = 32
 DAILY = 1 / 252
 KIND = Choice("kind", "", options=("prices", "levels", "increments", *KINDS), per_row=False)
@@ -34,7 +38,7 @@ _IS_VOLATILITY = (
 _WIDEST = 0.25  # an interval for H wider than this does not identify the mixed model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class HurstEstimate:
     """H with its 95% interval from `low` to `high`, and the volatilities a year with theirs.
 
@@ -63,17 +67,58 @@ class HurstEstimate:
     message: str
     noise: float | None = None
 
-    def _rows(self) -> list[tuple[Any, ...]]:
+    def _rows(self, digits: int = 4) -> list[tuple[Any, ...]]:
         rows: list[tuple[Any, ...]] = [
             ("hurst", self.hurst, self.low, self.high),
             ("sigma_h", self.sigma_h, self.sigma_h_low, self.sigma_h_high),
             ("sigma", self.sigma, self.sigma_low, self.sigma_high),
         ]
-        return [(name, *(float(f"{x:.4g}") for x in rest)) for name, *rest in rows if rest[0] is not None]
+        return [
+            (name, *(float(f"{x:.{digits}g}") for x in rest)) for name, *rest in rows if rest[0] is not None
+        ]
+
+    @property
+    def verdict(self) -> str:
+        """In words: whether H differs from 1/2, and what that means for a price."""
+        span = f"(95%: {self.low:.2f} to {self.high:.2f})"
+        if self.noise is not None:
+            if self.high < 0.5:
+                return (
+                    f"H is below 1/2 {span}: the volatility is rough. Expect a skew that steepens at short "
+                    "expiries, as under rough-heston or rough-bergomi, and not as under heston."
+                )
+            how = "is above" if self.differs_from_half else "cannot be told from"
+            return f"H {how} 1/2 {span}: these data do not show rough volatility, so heston may serve."
+        if not self.differs_from_half:
+            return (
+                f"H cannot be told from 1/2 {span}: the returns show no memory, so these data give no reason "
+                "to depart from Black-Scholes prices."
+            )
+        brownian, fractional = (self.sigma or 0.0) ** 2, self.sigma_h**2
+        step, year = (
+            math.sqrt(brownian + fractional * t ** (2 * self.hurst - 1)) for t in (self.interval, 1.0)
+        )
+        side, moves, cost = ("above", "persist", "more") if self.hurst > 0.5 else ("below", "reverse", "less")
+        return (
+            f"H is {side} 1/2 {span}: moves tend to {moves}. A year's volatility is then {year:.1%}, where "
+            f"single steps suggest {step:.1%}. So a long option costs {cost} than Black-Scholes would say "
+            "from those steps, and a barrier's chance of being hit changes likewise."
+        )
+
+    def to_frame(self) -> "pl.DataFrame":
+        """Each parameter's estimate and its 95% interval."""
+        import polars as pl
+
+        return pl.DataFrame(self._rows(17), _COLUMNS, orient="row")
+
+    def __repr__(self) -> str:
+        (_, hurst, low, high), *others = self._rows()
+        rest = "".join(f", {name}={value}" for name, value, *_ in others)
+        differs = f"differs_from_half={self.differs_from_half}"
+        return f"HurstEstimate(hurst={hurst} ({low} to {high}){rest}, {differs})"
 
     def _repr_html_(self) -> str:
-        table = html_table(("parameter", "estimate", "low", "high"), self._rows())
-        return table + (html_table(("message",), [(self.message,)]) if self.message else "")
+        return html_table(_COLUMNS, self._rows()) + html_notes([self.verdict, self.message])
 
 
 def estimate_hurst(

@@ -1,13 +1,16 @@
 """What a fit takes from a market file, and the market file that it writes."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fracbarrier._books.ex_dates import ExDates
 from fracbarrier._books.layout import DATING
+from fracbarrier._books.loading import MarketLike, market_of
 from fracbarrier._books.market_file import Entry, MarketFile, read_market
+from fracbarrier._books.reading import Reading
 from fracbarrier._fields.catalogue import FIELDS
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice
@@ -19,13 +22,18 @@ from fracbarrier._market.surface.fx import FxQuotes
 from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._models.rules import DYNAMICS, model_fields
 
-_USED = (*DATING, "spot", "rate", "dividend_yield", "dividends", "age")
+USED = (*DATING, "spot", "rate", "dividend_yield", "dividends", "age")
 _PARAMETERS = {name for model in DYNAMICS for name in model_fields(model)}
 
 
-def market_under(path: Path | None, flags: Mapping[str, str], spelling: Spelling) -> MarketFile:
+def files_of(chain: Any) -> list[Path]:
+    """None for a frame."""
+    return [Path(chain)] if isinstance(chain, str | os.PathLike) else []
+
+
+def market_under(path: MarketLike, flags: Mapping[str, str], spelling: Spelling) -> MarketFile:
     """A market file with the flags as its `settings`. Only those on dates reach its other underlyings."""
-    market = read_market(path, {name: flags[name] for name in DATING if name in flags}, spelling)
+    market = market_of(path, Reading({name: flags[name] for name in DATING if name in flags}, spelling))
     others = {name: text for name, text in flags.items() if name not in DATING}
     dating = {name: str(market.shared[name]) for name in DATING if name in market.shared}
     given = read_market(None, dating | others, spelling)
@@ -45,16 +53,14 @@ def fields_for(market: MarketFile, underlying: str | None, notes: list[str]) -> 
     if names and not market.underlying_named(underlying or ""):
         notes.append(f"the market file has no underlying {underlying}, so only its shared keys are used")
     fields = market.fields_of(underlying)
-    notes += [market.doubts[item] for item in fields.items() if item[0] in _USED and item in market.doubts]
+    notes += [market.doubts[item] for item in fields.items() if item[0] in USED and item in market.doubts]
     for part in ("short_rate", "hedging"):
         if any(name.startswith(part + ".") for name in fields):
             notes.append(f"the fit leaves out the market file's {part}, which prices will add to it")
-    return underlying, {name: fields[name] for name in _USED if name in fields}
+    return underlying, {name: fields[name] for name in USED if name in fields}
 
 
-def write_market(
-    path: Path, market: MarketFile, underlying: str | None, fitted: Entry, comment: str, inputs: Inputs
-) -> None:
+def with_fit(market: MarketFile, underlying: str | None, fitted: Entry) -> MarketFile:
     """The market with one underlying's model replaced. Without a name, the fit stands at the top."""
     shared, underlyings = dict(market.shared), dict(market.underlyings)
     old = underlyings.get(underlying, {}) if underlying else shared
@@ -70,14 +76,24 @@ def write_market(
         if not set(underlyings) - {underlying}:
             shared |= {key: own[key] for key in DATING if key in own}
         underlyings[underlying] = {k: v for k, v in own.items() if k not in shared or shared[k] != v}
+    return MarketFile(shared, underlyings, market.counterparties, files=market.files)
+
+
+def write_market(
+    path: Path, market: MarketFile, underlying: str | None, fitted: Entry, comment: str, inputs: Inputs
+) -> None:
+    market = with_fit(market, underlying, fitted)
     sections = {
-        "underlying": {name: _spelt(entry) for name, entry in underlyings.items()},
+        "underlying": {name: _spelt(entry) for name, entry in market.underlyings.items()},
         "counterparty": {
             name: _spelt(entry, "counterparty.") for name, entry in market.counterparties.items()
         },
     }
     write_toml(
-        path, _spelt(shared) | {name: table for name, table in sections.items() if table}, comment, inputs
+        path,
+        _spelt(market.shared) | {name: table for name, table in sections.items() if table},
+        comment,
+        inputs,
     )
 
 

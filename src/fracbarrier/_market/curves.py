@@ -83,7 +83,7 @@ class Curve:
         """The forward rates."""
         return Steps.through(self.times, np.multiply(self.times, self.zero_rates))
 
-    def _shifted(self, shift: float) -> "Curve":
+    def _shifted(self, shift: float | Floats) -> "Curve":
         return Curve(self.times, np.add(self.zero_rates, shift))
 
 
@@ -121,7 +121,7 @@ class VolCurve:
         """The derivatives of the forward variances by a parallel move of the volatilities."""
         return Steps.through(self.times, 2.0 * np.multiply(self.times, self.vols))
 
-    def _shifted(self, shift: float) -> "VolCurve":
+    def _shifted(self, shift: float | Floats) -> "VolCurve":
         return VolCurve(self.times, np.add(self.vols, shift))
 
 

@@ -11,12 +11,14 @@ from fracbarrier._market.dividends import Dividends
 from fracbarrier._numerics.types import Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Market(Value):
     """Today's spot, interest rate and yield. Rates are continuously compounded fractions, or a `Curve`.
 
     For FX the yield is the foreign rate. Under `Vasicek`, `rate` is today's short rate. Only a bond can
     do without `spot`. `dividends` are `Dividends` on dates, which come on top of the yield.
+
+    >>> fb.Market(spot=100, rate=fb.Curve([0.5, 2], [0.04, 0.038]), dividend_yield=0.01)
     """
 
     spot: ArrayLike | None = None

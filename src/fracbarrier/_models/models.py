@@ -17,7 +17,7 @@ from fracbarrier._models.parts import HullWhite, Jumps, Vasicek
 from fracbarrier._models.rules import DYNAMICS, noise_faults, part_faults
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(Value):
     """What every model takes beside its noises."""
 
@@ -45,29 +45,37 @@ class Model(Value):
         self._given.update(part._given)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BlackScholes(Model):
     """Brownian noise: v(t) = sigma² t, or the total variance of a `VolCurve`.
 
     On a `VolSurface` it prices European calls and puts only, each at the volatility of its own strike.
+
+    >>> fb.BlackScholes(sigma=0.2, jumps=fb.Jumps(intensity=1, size=-0.1))
     """
 
     sigma: ArrayLike | VolCurve | VolSurface
     _fixed: ClassVar[dict[str, Any]] = {"model": "black-scholes"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fractional(Model):
-    """Fractional noise: v(t) = sigma_h² t^2H."""
+    """Fractional noise: v(t) = sigma_h² t^2H.
+
+    >>> fb.Fractional(sigma_h=0.2, hurst=0.75)
+    """
 
     sigma_h: ArrayLike
     hurst: ArrayLike
     _fixed: ClassVar[dict[str, Any]] = {"model": "fractional"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class MixedFractional(Model):
-    """Brownian and fractional noise: v(t) = sigma² t + sigma_h² t^2H."""
+    """Brownian and fractional noise: v(t) = sigma² t + sigma_h² t^2H.
+
+    >>> fb.MixedFractional(sigma=0.15, sigma_h=0.2, hurst=0.75)
+    """
 
     sigma: ArrayLike | VolCurve
     sigma_h: ArrayLike
@@ -75,9 +83,12 @@ class MixedFractional(Model):
     _fixed: ClassVar[dict[str, Any]] = {"model": "mixed-fractional"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SubMixedFractional(Model):
-    """Brownian and sub-fractional noise: v(t) = sigma² t + sigma_h² (2 - 2^(2H-1)) t^2H."""
+    """Brownian and sub-fractional noise: v(t) = sigma² t + sigma_h² (2 - 2^(2H-1)) t^2H.
+
+    >>> fb.SubMixedFractional(sigma=0.15, sigma_h=0.2, hurst=0.75)
+    """
 
     sigma: ArrayLike | VolCurve
     sigma_h: ArrayLike
@@ -85,9 +96,12 @@ class SubMixedFractional(Model):
     _fixed: ClassVar[dict[str, Any]] = {"model": "sub-mixed-fractional"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TwoFractional(Model):
-    """Two fractional noises: v(t) = sigma_h² t^2H + sigma_h2² t^2H₂."""
+    """Two fractional noises: v(t) = sigma_h² t^2H + sigma_h2² t^2H₂.
+
+    >>> fb.TwoFractional(sigma_h=0.15, hurst=0.35, sigma_h2=0.1, hurst2=0.8)
+    """
 
     sigma_h: ArrayLike
     hurst: ArrayLike
@@ -96,23 +110,27 @@ class TwoFractional(Model):
     _fixed: ClassVar[dict[str, Any]] = {"model": "two-fractional"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LocalVolatility(Model):
     """Dupire's volatility of the spot and the time, under which every vanilla has its price on a surface.
 
     It takes neither `jumps` nor a `short_rate`, with which those prices would no longer hold.
+
+    >>> fb.LocalVolatility(fb.VolSurface([1, 1, 1], strikes=[80, 100, 120], vols=[0.25, 0.2, 0.18]))
     """
 
     sigma: VolSurface | VolCurve | ArrayLike
     _fixed: ClassVar[dict[str, Any]] = {"model": "local-volatility"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Heston(Model):
     """The variance starts at `v0`, and dV = kappa (theta - V) dt + xi √V dW, correlated by `rho` with the
     asset.
 
     With `jumps` this is Bates's model. It takes no `short_rate`.
+
+    >>> fb.Heston(v0=0.04, kappa=2.5, theta=0.04, xi=0.66, rho=-0.8)
     """
 
     v0: ArrayLike
@@ -124,11 +142,13 @@ class Heston(Model):
     _fixed: ClassVar[dict[str, Any]] = {"model": "heston"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RoughHeston(Model):
     """Heston's variance with the memory of the kernel t^(hurst - 1/2). At a `hurst` of 1/2 it is `Heston`.
 
     `hurst` is at most 1/2. It takes neither `jumps` nor a `short_rate`.
+
+    >>> fb.RoughHeston(v0=0.04, kappa=0.3, theta=0.04, xi=0.4, rho=-0.7, hurst=0.1)
     """
 
     v0: ArrayLike
@@ -145,12 +165,14 @@ class RoughHeston(Model):
         self._enforce(DYNAMICS["rough-heston"].faults)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RoughBergomi(Model):
     """A lognormal variance, whose log has the deviation eta t^hurst, correlated by `rho` with the asset.
 
     `sigma` is the volatility of a variance swap, or a `VolCurve` of them. `hurst` is at most 1/2, and `rho`
     at most 0. It takes neither `jumps` nor a `short_rate`.
+
+    >>> fb.RoughBergomi(sigma=0.235, eta=1.9, rho=-0.9, hurst=0.07)
     """
 
     sigma: ArrayLike | VolCurve

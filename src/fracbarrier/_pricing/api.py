@@ -23,7 +23,7 @@ from fracbarrier._pricing.evaluate import Run, evaluate
 from fracbarrier._pricing.outcome import NO_ENGINE, Outcome
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Price(Displayed):
     """The price of one contract: floats for scalar inputs, and otherwise arrays of the broadcast shape.
 
@@ -57,6 +57,8 @@ def price(
     `auto` takes the first engine that prices the stated model exactly. `tolerance` is the absolute error
     wanted; a price that misses it warns with `AccuracyWarning`. `seed` fixes a simulation. Bad input
     raises `InputError`.
+
+    >>> fb.price(fb.Vanilla("call", 100, 1), fb.Fractional(0.2, 0.75), fb.Market(100, 0.05)).value
     """
     values = gather(contract, model, market, counterparty, hedging, engine, tolerance)
     seed = checked_seed(seed)
@@ -110,6 +112,12 @@ def checked_seed(seed: Any) -> int:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"seed is {seed!r:.60}, but must be a whole number from 0 to 2^63 - 1")
     return int(seed)
+
+
+def checked_threads(threads: Any) -> int | None:
+    if threads is None or (type(threads) is int and threads >= 1):
+        return threads
+    raise InputError(f"threads is {threads!r:.60}, but must be a whole number, 1 or more")
 
 
 def shaped(column: Any, shape: tuple[int, ...]) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from fracbarrier._fields.display import short_amount
 from fracbarrier._report.exposure import Ladder
 
 WIDTH, HEIGHT = 520, 270
@@ -23,14 +24,6 @@ class Chart:
     marks: list[tuple[float, bool, str]]
     mark_top: float
     today: tuple[float, float]
-
-
-def _short(value: float, step: float) -> str:
-    """A tick's label, in thousands or millions where the step allows."""
-    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
-        if step >= size / 10 and value:
-            return f"{value / size:,.6g}{suffix}"
-    return f"{value + 0.0:,.8g}"
 
 
 def _ticks(low: float, high: float, most: int = 7) -> list[float]:
@@ -65,7 +58,7 @@ def chart_of(ladder: Ladder) -> Chart:
         ladder,
         path="".join(f"{pens[k]}{x(moves[k])} {y(values[k])}" for k in np.flatnonzero(drawn)),
         across=[(x(move), f"{100 * move:+.3g}%" if move else "today", level(move)) for move in across],
-        up=[(y(tick), _short(tick, ticks[1] - ticks[0])) for tick in ticks],
+        up=[(y(tick), short_amount(tick, ticks[1] - ticks[0])) for tick in ticks],
         marks=[(at, inward, label) for (at, inward), label in labels.items()],
         mark_top=TOP if few else BOTTOM - 10,
         today=(x(0.0), y(values[np.abs(moves).argmin()])),

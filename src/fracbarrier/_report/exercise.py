@@ -13,8 +13,8 @@ from fracbarrier._engines.pde.regions import exercise_region
 from fracbarrier._fields.catalogue import AMERICAN
 from fracbarrier._fields.trades import Trades
 from fracbarrier._files.atomic import Inputs
+from fracbarrier._files.pictures import save
 from fracbarrier._pricing.routing import reduce
-from fracbarrier._report.plots import save
 
 _COLOUR = "#1f5fa8"
 _DEVIATIONS = 2.5  # of the price at expiry, which the picture shows on each side of the spot and the strike

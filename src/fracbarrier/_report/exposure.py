@@ -8,30 +8,15 @@ import polars as pl
 
 from fracbarrier._books.book import Book
 from fracbarrier._fields.trades import Trades
-from fracbarrier._numerics.types import Floats, Ints, Mask
+from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import Outcome
-from fracbarrier._pricing.routing import costs_of, reduce
+from fracbarrier._pricing.routing import costs_of
+from fracbarrier._risk.barriers import Levels
 from fracbarrier._risk.scenarios import Axis, over_grid
 
 _BUDGET = 2e7  # microseconds for all the ladders, which sets their number of points
 _FEW_BARRIERS = 12  # so many get points of their own, which keeps their corners sharp
-
-
-@dataclass(frozen=True)
-class Levels:
-    """By priced trade: its spot, the spots at which it touches (NaN: none ahead), and ln S's deviation."""
-
-    spot: Floats
-    lower: Floats
-    upper: Floats
-    deviation: Floats
-    touching: Mask  # the spot touches the barrier today
-
-    @property
-    def nearest(self) -> Floats:
-        below, above = np.abs(np.log([self.lower / self.spot, self.upper / self.spot]))
-        return np.where(np.isnan(below) | (above < below), self.upper, self.lower)
 
 
 @dataclass(frozen=True)
@@ -68,19 +53,10 @@ def price_among(book: Book, rows: Ints, pricer: Callable[[Ints, Trades], Outcome
 
 
 def levels_of(book: Book, outcome: Outcome) -> Levels:
-    found, touching = np.full((4, book.size), np.nan), np.zeros(book.size, bool)
+    levels = Levels.blank(book.size)
     for rows, trades in batches_among(book, np.flatnonzero(outcome.priced)):
-        settled = reduce(trades)[0]
-        problem, terms = settled.problem, settled.problem.terms
-        ends = np.array([terms.lower, terms.upper]) * problem.market.spot / problem.start
-        found[:, rows] = (
-            trades.floats("spot"),
-            *np.where((ends > 0) & (ends < np.inf), ends, np.nan),
-            np.sqrt(problem.total_variance()),
-        )
-        touching[rows] = settled.touching
-    spot, lower, upper, deviation = found
-    return Levels(spot, lower, upper, deviation, touching)
+        levels.put(rows, Levels.of(trades))
+    return levels
 
 
 def ladders(book: Book, outcome: Outcome, levels: Levels, most: int, run: Run) -> tuple[list[Ladder], int]:

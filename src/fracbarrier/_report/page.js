@@ -3,7 +3,7 @@
 const part = (id) => document.getElementById(id);
 const { columns, numeric, greeks, rows } = JSON.parse(part("data").textContent);
 const isNumber = columns.map((name) => numeric.includes(name));
-const statusAt = columns.indexOf("status");
+const [statusAt, errorAt, currencyAt] = ["status", "error", "currency"].map((name) => columns.indexOf(name));
 const words = new Map(rows.map((row) => [row, row.filter((_, k) => !isNumber[k]).join(" ").toLowerCase()]));
 const collator = new Intl.Collator("en", { numeric: true });
 const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
@@ -13,11 +13,15 @@ const headers = [...part("listing").tHead.rows[0].cells];
 let matching = rows;
 let first = 0;
 
-function text(value, k) {
+function text(value, k, row) {
   if (value === null || !isNumber[k]) return value ?? "";
   const size = Math.abs(value);
   if (size === 0) return "0";
   if (columns[k] === "error" || size < 1e-4 || size >= 1e15) return value.toExponential(columns[k] === "error" ? 1 : 3);
+  const places = Math.ceil(-Math.log10(row[errorAt] ?? 0));
+  if (columns[k] === "value" && places + Math.log10(size) < 6) {
+    return value.toLocaleString("en", { minimumFractionDigits: Math.max(places, 0), maximumFractionDigits: Math.max(places, 0) });
+  }
   if (columns[k] === "position" && size >= 1) return cents.format(value);
   return (greeks.includes(columns[k]) && size < 1000 ? fewDigits : digits).format(value);
 }
@@ -28,11 +32,16 @@ function draw() {
   for (const row of matching.slice(first, last)) {
     const line = body.appendChild(document.createElement("tr"));
     line.className = row[statusAt];
-    row.forEach((value, k) => {
+    row.slice(0, -1).forEach((value, k) => {
       const cell = line.insertCell();
-      cell.textContent = text(value, k);
-      cell.className = isNumber[k] ? "n" : columns[k] === "message" ? "text" : "";
+      cell.textContent = text(value, k, row);
+      cell.className = isNumber[k] ? "n" : "";
     });
+    if (row.at(-1)) {
+      // A message has a line of its own, so that the table keeps its width.
+      const said = Object.assign(body.appendChild(document.createElement("tr")), { className: `said ${row[statusAt]}` });
+      Object.assign(said.insertCell(), { textContent: row.at(-1), className: "text", colSpan: headers.length });
+    }
   }
   part("listing").tBodies[0].replaceWith(body);
   const [from, to, of] = [first + 1, last, matching.length].map((n) => n.toLocaleString("en"));
@@ -54,6 +63,10 @@ function sortBy(k) {
   headers[k].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
   const order = isNumber[k] ? (a, b) => a - b : collator.compare;
   rows.sort(({ [k]: a }, { [k]: b }) => (a === null || b === null ? (a === null) - (b === null) : sign * order(a, b)));
+  // Amounts in different currencies are never ranked together. The sort is stable.
+  if (isNumber[k] && columns[k] !== "quantity" && currencyAt >= 0) {
+    rows.sort(({ [currencyAt]: a }, { [currencyAt]: b }) => collator.compare(a ?? "", b ?? ""));
+  }
   search();
 }
 

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import math
 from importlib import resources
+from importlib.metadata import version
 from pathlib import PurePath
 from typing import Any
 
@@ -11,14 +12,16 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, StrictUndefined
 
-import fracbarrier
 from fracbarrier._books.book import Book
-from fracbarrier._books.results import result_columns, summed, totals
+from fracbarrier._books.layout import AT_BARRIER, DISTANCES, MONEY
+from fracbarrier._books.position_risk import for_positions
+from fracbarrier._books.results import numbers, result_columns, summed, totals
 from fracbarrier._fields.display import cell
-from fracbarrier._pricing.evaluate import Run, revalue
+from fracbarrier._pricing.evaluate import Run
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._report import charts
-from fracbarrier._report.exposure import Levels, ladders, levels_of, price_among
+from fracbarrier._report.exposure import ladders, levels_of, price_among
+from fracbarrier._risk.barriers import Levels
 from fracbarrier._risk.compare import COLUMNS, by_model
 from fracbarrier._risk.greeks import GREEKS
 
@@ -36,10 +39,10 @@ def _amount(value: float | None) -> str:
 
 
 def _totals(book: Book, outcome: Outcome) -> dict[str, Any]:
-    table = totals(book, outcome, GREEKS)
-    largest = pl.col("position").abs().fill_null(0).rank("ordinal", descending=True) <= _MOST["totals"]
-    # Delta and gamma are per unit of one underlying, so they have no total.
-    currencies = summed(table.drop("delta", "gamma"), ["currency"]).head(_MOST["totals"]).to_dicts()
+    table = totals(book, outcome, MONEY)
+    rank = pl.col("position").abs().fill_null(0).rank("ordinal", descending=True).over("currency")
+    currencies = summed(table, ["currency"]).head(_MOST["totals"]).to_dicts()
+    largest = rank <= max(_MOST["totals"] // max(len(currencies), 1), 1)
     for currency in currencies:
         currency["rows"] = table.filter(
             largest & pl.col("currency").eq_missing(currency["currency"])
@@ -47,27 +50,21 @@ def _totals(book: Book, outcome: Outcome) -> dict[str, Any]:
     return {
         "currencies": currencies,
         "hidden": table.height - sum(len(currency["rows"]) for currency in currencies),
-        "greeks": [name for name in GREEKS if table[name].count()],
+        "greeks": [name for name in MONEY if table[name].count()],
     }
 
 
-def _nearest(book: Book, trades: pl.DataFrame, levels: Levels, run: Run) -> list[dict[str, Any]]:
-    level = levels.nearest
-    distance = np.abs(np.log(level / levels.spot)) / np.maximum(levels.deviation, 1e-300)
-    rows = np.argsort(distance, kind="stable")[: min(_MOST["nearest"], int(np.isfinite(distance).sum()))]
-    beyond = level * np.where(level == levels.lower, 1.0 - 1e-12, 1.0 + 1e-12)
-    there = price_among(
-        book, rows, lambda some, part: revalue(part.replace({"spot": beyond[some]}), Run(run.seed))
+def _nearest(book: Book, trades: pl.DataFrame, levels: Levels, outcome: Outcome) -> list[dict[str, Any]]:
+    found = for_positions(book, outcome)
+    table = trades.with_columns(
+        *(numbers(name, found.column(name)) for name in (*DISTANCES, *AT_BARRIER)),
+        spot=levels.spot,
+        barrier=levels.nearest,
     )
     return (
-        trades[rows]
-        .with_columns(
-            spot=levels.spot[rows],
-            barrier=level[rows],
-            move=(level / levels.spot - 1.0)[rows],
-            deviations=distance[rows],
-            at_barrier=(book.quantity * there.value)[rows],
-        )
+        table.drop_nulls(DISTANCES)
+        .sort("barrier_deviations", maintain_order=True)
+        .head(_MOST["nearest"])
         .to_dicts()
     )
 
@@ -108,7 +105,7 @@ def _listing(trades: pl.DataFrame) -> dict[str, Any]:
 
 
 def render(book: Book, outcome: Outcome, compared: int, run: Run) -> str:
-    """The page for a book's outcome with its Greeks. Progress advances by 2."""
+    """The page for a book's outcome with its Greeks and its risk in money. Progress advances by 2."""
     results = result_columns(book, outcome, GREEKS).select(
         pl.exclude("status", "message"), "status", "message"
     )
@@ -127,12 +124,12 @@ def render(book: Book, outcome: Outcome, compared: int, run: Run) -> str:
     return environment.from_string(template).render(
         name=PurePath(book.name).name,
         date=book.opened.market.shared.get("valuation_date"),
-        version=fracbarrier.__version__,
+        version=version("fracbarrier"),
         seed=run.seed,
         size=book.size,
         most=_MOST,
         totals=_totals(book, outcome),
-        nearest=_nearest(book, trades, levels, run),
+        nearest=_nearest(book, trades, levels, outcome),
         touching=trades["id"].filter(levels.touching).to_list(),
         charts=[charts.chart_of(ladder) for ladder in drawn],
         underlyings=underlyings,

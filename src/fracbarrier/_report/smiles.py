@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from fracbarrier._fields.trades import Trades
+from fracbarrier._files.pictures import Picture
 from fracbarrier._report.exercise import exercise_panel
 
 _MOST_ACROSS = 7
@@ -74,7 +75,7 @@ def smiles_figure(
     heights = [0.9 + _PANEL[1] * math.ceil(len(expiries) / across), *[4.2] * bool(below)]
     with matplotlib.rc_context({"text.parse_math": False, "axes.formatter.useoffset": False}):
         width = max(0.6 + _PANEL[0] * across, 5.5 * len(below), 9.0)
-        figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+        figure = Picture(width, sum(heights))
         top, *rest = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         for k, smile in enumerate(expiries):
             _smile(top.add_subplot(math.ceil(len(expiries) / across), across, k + 1), smile)

@@ -19,7 +19,7 @@ from fracbarrier._pricing.evaluate import Run
 from fracbarrier._risk.greeks import FIELD_OF, GREEKS, has_input, sensitivity_fields, with_greeks
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Greeks(Price):
     """A price, and the derivatives of one contract per unit of each input. One that the model lacks is None.
 

@@ -42,7 +42,7 @@ class _Stencil:
 
 
 @cache
-def _weights(points: tuple[int, ...]) -> Floats:
+def stencil_weights(points: tuple[int, ...]) -> Floats:
     """Rows of weights for the first and second derivative at 0, of the polynomial through these points."""
     inverse = np.linalg.inv(np.vander(np.array(points, float), increasing=True))
     return np.array([inverse[1], 2.0 * inverse[2] if len(points) > 2 else np.full(2, np.nan)])
@@ -188,7 +188,7 @@ def _derivatives(stencil: _Stencil, base: Outcome, moved: Outcome) -> Floats:
     if stencil.field == TIME:
         return theta(base, moved, stencil.step)
     changes = moved.value.reshape(len(stencil.offsets), -1) - base.value
-    weights = _weights(stencil.offsets + (0,) * stencil.centred)[:, : len(stencil.offsets)]
+    weights = stencil_weights(stencil.offsets + (0,) * stencil.centred)[:, : len(stencil.offsets)]
     result: Floats = (weights[:, :, None] * changes).sum(axis=1) / [stencil.step, stencil.step**2]
     return result
 

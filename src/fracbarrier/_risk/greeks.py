@@ -1,6 +1,6 @@
 """The Greeks of a batch: from the engine's own solution where it has them, and else by differences."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -57,20 +57,23 @@ def has_input(trades: Trades, name: str) -> bool:
     return not lacking and (not part or (trades.has_part(part) and held(trades, field) is not None))
 
 
-def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
+def with_greeks(
+    trades: Trades, run: Run, extra: Iterable[str] = (), only: Collection[str] = GREEKS
+) -> Outcome:
     """As `evaluate`, with a column for each of `GREEKS`, and `d_<field>` for each field in `extra`.
 
     A column is NaN where the row failed or the model lacks that input; any other NaN has a warning.
+    Delta and gamma are always found, and the other Greeks `only` if they are named.
     """
-    fields = {**_FIELD_OF, **{f"d_{field}": field for field in sensitivity_fields(extra)}}
+    fields = {greek: field for greek, field in _FIELD_OF.items() if greek in only}
+    fields |= {f"d_{field}": field for field in sensitivity_fields(extra)}
     present = {column: field for column, field in fields.items() if has_input(trades, field)}
     # A bond need not give a spot or a volatility, and does not depend on them.
     inputs = {"delta": "spot", **present}
     given = {column: field for column, field in inputs.items() if held(trades, field) is not None}
+    given |= {"theta": TIME} if "theta" in only else {}
 
-    asked = replace(
-        run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=(*given.items(), ("theta", TIME))
-    )
+    asked = replace(run.weighted(_PRICE_SHARE), derivatives=True, sensitivities=tuple(given.items()))
     outcome = evaluate(trades, asked)
     for column in (*GREEKS, *fields):
         outcome.column(column)
@@ -81,8 +84,9 @@ def with_greeks(trades: Trades, run: Run, extra: Iterable[str] = ()) -> Outcome:
         outcome.extra["gamma"][outcome.priced] = 0.0
     if outcome.priced.any():
         _at_expiry(trades, outcome)
+    if outcome.priced.any() and "theta" in only:
         _plain_theta(trades, outcome)
-    names = ["delta", "gamma", *present, "theta"]
+    names = ["delta", "gamma", *present, *["theta"] * ("theta" in only)]
     rows = np.flatnonzero(_lacks(outcome, names))
     run.progress((1.0 - _PRICE_SHARE) * (trades.size - rows.size))
     for first in range(0, rows.size, _BLOCK):
@@ -129,7 +133,6 @@ def _plain_theta(trades: Trades, outcome: Outcome) -> None:
 
 def _by_differences(trades: Trades, base: Outcome, fields: dict[str, str], run: Run) -> None:
     """Fill the gaps in the columns of priced trades."""
-    fields = {**fields, "theta": TIME}
     wanted = {field: _lacks(base, [column]) for column, field in fields.items()}
     if "spot" in wanted:
         wanted["spot"] |= _lacks(base, ["gamma"])
@@ -138,6 +141,8 @@ def _by_differences(trades: Trades, base: Outcome, fields: dict[str, str], run: 
         base.extra[column][wanted[field]] = found[field][0, wanted[field]]
     if "spot" in found:
         base.extra["gamma"][wanted["spot"]] = found["spot"][1, wanted["spot"]]
+    if TIME not in found:
+        return
     theta, error = found[TIME]
     base.diagnostics += trades.diagnose(
         error > 0.01 * np.abs(theta) + 1e-4 * trades.floats("spot", 1.0),

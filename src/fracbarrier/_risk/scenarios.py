@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fracbarrier._contracts.rules import contract_faults
-from fracbarrier._fields.catalogue import BERMUDAN, CONTRACT_FIELDS, FIELDS
+from fracbarrier._fields.catalogue import BERMUDAN, CONTRACT_FIELDS, FIELDS, TODAY
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.kinds import Choice, Monitoring, Number
 from fracbarrier._fields.trades import Trades, failed_rows
@@ -37,16 +37,24 @@ class Axis:
 
     @property
     def dated(self) -> bool:
-        return type(FIELDS[self.field]) is Number and isinstance(self.steps[0], str)
+        return (self.field == TODAY or type(FIELDS[self.field]) is Number) and isinstance(self.steps[0], str)
 
     @property
     def column(self) -> str:
         return self.field + {"set": "", "add": "_shift", "grow": "_move"}[self.how]
 
+    @property
+    def shown(self) -> list[Any]:
+        """The steps as a result's column holds them."""
+        return [*map(self.label, range(len(self.steps)))] if self.field == TODAY else list(self.steps)
+
     def label(self, pick: int) -> str:
         step = self.steps[pick]
         if isinstance(step, str):
             return step
+        if self.field == TODAY:
+            whole = step and self.tenor == "months" and abs(12 * step - round(12 * step)) < 1e-9
+            return f"{12 * step:+.0f}M" if whole else f"{365 * step:+.0f}D"
         return {"set": f"{step:.10g}", "add": f"{step:+.10g}", "grow": f"{100 * step:+.10g}%"}[self.how]
 
     def apply(self, trades: Trades, picks: Ints | int) -> Trades:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,8 +17,14 @@ from fracbarrier._simulation.covariance import MOST_INTEGRATED, NoiseLaw
 from fracbarrier._simulation.joint_law import RATE_INTEGRAL, Combination, JointLaw
 from fracbarrier._simulation.noise import Sampler, clock_sampler, in_blocks, joint_factor, true_sampler
 
+if TYPE_CHECKING:
+    import os
 
-@dataclass(frozen=True, eq=False)
+    import polars as pl
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Paths:
     """Simulated paths. `times` starts at 0, and the other arrays have the shape (paths, times).
 
@@ -31,6 +37,35 @@ class Paths:
     discount: Floats
     short_rate: Floats | None = None
     assets: Floats | None = None
+
+    def _series(self) -> dict[str, Floats]:
+        names = ["spot", *["short_rate", "discount"] * (self.short_rate is not None), "assets"]
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def _rows(self, first: int, last: int) -> "pl.DataFrame":
+        import polars as pl
+
+        path, node = np.divmod(np.arange(first, last), self.times.size)
+        columns = {name: values[path, node] for name, values in self._series().items()}
+        return pl.DataFrame({"path": path + 1, "time": self.times[node], **columns})
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A row for each path and time, as `fracbarrier simulate` writes them."""
+        return self._rows(0, self.spot.size)
+
+    def plot(self, path: "str | os.PathLike[str] | None" = None, title: str = "") -> "Figure":
+        """The first few paths over the band of nine in ten. With a path, the figure is saved too."""
+        from fracbarrier._files.pictures import save
+        from fracbarrier._simulation.pictures import paths_figure
+
+        drawn = {name: values for name, values in self._series().items() if name != "discount"}
+        return save(paths_figure(self.times, drawn, title), path)
+
+    def __repr__(self) -> str:
+        return (
+            f"Paths({len(self.spot):,} of {self.times.size - 1:,} steps to {self.times[-1]:.4g} years; "
+            f"{', '.join(self._series())}; the spot ends at {self.spot[:, -1].mean():.6g} on average)"
+        )
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,7 @@ class VolSurface:
     def _horizon(self) -> float:
         return max(self.times)
 
-    def _shifted(self, shift: float) -> "VolSurface":
+    def _shifted(self, shift: float | Floats) -> "VolSurface":
         return VolSurface(self.times, self.strikes, np.add(self.vols, shift))
 
     def _inverted(self) -> "VolSurface":

@@ -11,14 +11,13 @@ from fracbarrier._fields.errors import Diagnostic
 from fracbarrier._fields.records import Columns
 from fracbarrier._models.heston import HestonVariance
 from fracbarrier._models.local_volatility import Dupire
-from fracbarrier._models.rough import RoughBergomiVariance, RoughHestonVariance
+from fracbarrier._models.rough import RoughHestonVariance
 from fracbarrier._numerics.grouping import parts_of
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._problem.problem import Problem
 
 MOST_STEPS = 16_384  # a tile of paths then takes about 100 MB
-_LEAST_COARSE, _MOST_COARSE = 8, 256  # steps of the coarsest grid at the start, where events ask for no more
-_ROUGH_COARSE = 16  # the least under rough volatility, whose bias takes longer to settle to its order
+_LEAST_COARSE, _MOST_COARSE = 16, 256  # steps of the coarsest grid at the start, where events ask for no more
 _APART = 1e-9  # years: a kink nearer than this to an event is taken to fall on it
 
 
@@ -40,9 +39,7 @@ def first_plan(problem: Problem, frozen: Plan | None) -> Plan:
         need = np.nan_to_num(np.maximum(model.kappa, model.xi) * problem.expiry)
     elif isinstance(model, RoughHestonVariance):
         rate = np.maximum(model.heston.kappa, model.heston.xi)
-        need = np.nan_to_num(np.maximum(rate * problem.expiry ** (model.hurst + 0.5), _ROUGH_COARSE))
-    elif isinstance(model, RoughBergomiVariance):
-        need += _ROUGH_COARSE
+        need = np.nan_to_num(rate * problem.expiry ** (model.hurst + 0.5))
     coarse = np.exp2(np.ceil(np.log2(need.clip(_LEAST_COARSE, _MOST_COARSE)))).astype(np.int64)
     doublings, grid, mixed = np.zeros((3, problem.size), np.int64)
     return Plan(doublings, grid, coarse, mixed, _events(problem))

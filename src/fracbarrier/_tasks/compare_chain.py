@@ -1,33 +1,39 @@
-"""`fracbarrier compare --chain`: every model fitted to one chain, and the trades priced under each."""
+"""Every model fitted to one chain, and the trades priced under each."""
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fracbarrier._books.layout import DATING
+from fracbarrier._books.loading import MarketLike
 from fracbarrier._books.market_file import MarketFile
 from fracbarrier._books.reading import Reading
 from fracbarrier._books.results import engine_names, numbers
-from fracbarrier._cli.subject import Subject
-from fracbarrier._cli.terminal import progress_bar, say
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._fitting.chain_fit import ChainFit, doubts_about
 from fracbarrier._fitting.chains import read_chain
-from fracbarrier._fitting.markets import market_under
+from fracbarrier._fitting.markets import USED, files_of, market_under
 from fracbarrier._fitting.model_risk import fit_every_model, under_fit
 from fracbarrier._models.rules import DYNAMICS, dynamics_fields
 from fracbarrier._pricing.evaluate import Run, revalue
 from fracbarrier._pricing.outcome import Outcome
-
-_OF_THE_MARKET = (*DATING, "spot", "rate", "dividend_yield", "dividends", "age")
+from fracbarrier._tasks.compare import values_figure
+from fracbarrier._tasks.result import Answer
+from fracbarrier._tasks.subject import Say, Subject, Watch
 
 
 def fit_chain(
-    path: Path, american: bool, jumps: bool, cells: dict[str, str], market: Path | None, reading: Reading
+    path: Any,
+    american: bool,
+    jumps: bool,
+    cells: dict[str, str],
+    market: MarketLike,
+    reading: Reading,
+    say: Say,
+    watch: Watch,
 ) -> tuple[dict[str, ChainFit], MarketFile]:
     """The fits, and the market in which to read the trades. The flags that the chain took leave `cells`."""
     for name in cells:
@@ -37,24 +43,24 @@ def fit_chain(
             or (name in dynamics_fields() and "counterparty" not in name)
         ):
             raise InputError(f"{name} is given, but --chain fits every model itself. Remove it")
-    flags = {name: cells.pop(name) for name in _OF_THE_MARKET if name in cells}
+    flags = {name: cells.pop(name) for name in USED if name in cells}
     known = market_under(market, flags, reading.spelling)
     chain = read_chain(path, reading, known, cells.get("underlying"))
     notes = doubts_about(chain, american)
-    with progress_bar("fitting", len(DYNAMICS)) as progress:
+    with watch("fitting", len(DYNAMICS)) as progress:
         fits = fit_every_model(chain, american, jumps, notes, progress)
     first = next(iter(fits.values()))
     for note in [*notes, *(note for note in first.found.notes if not note.startswith("without jumps"))]:
         say(note)
     fitted = MarketFile(shared=first.fields, counterparties=known.counterparties)
-    return fits, replace(fitted, files=[path, *known.files])
+    return fits, replace(fitted, files=[*files_of(path), *known.files])
 
 
 def _price(fit: ChainFit, run: Run, trades: Trades) -> Outcome:
     return revalue(under_fit(trades, fit), run)
 
 
-def show_fits(subject: Subject, fits: dict[str, ChainFit]) -> int:
+def under_fits(subject: Subject, fits: dict[str, ChainFit]) -> Answer:
     """A row for each trade and model. Differences are from the model that misses the chain least."""
     book, best = subject.book, min(fits, key=lambda name: fits[name].found.error)
     if book.labels["underlying"].drop_nulls().n_unique() > 1:
@@ -82,6 +88,8 @@ def show_fits(subject: Subject, fits: dict[str, ChainFit]) -> int:
     ]
     rows = np.tile(np.arange(book.size), len(tables))
     table = pl.concat(tables)[np.argsort(rows, kind="stable")]
-    subject.show(table, trades=np.sort(rows))
-    say(f"fit_error is each model's miss of the chain, in volatility points. Differences are from {best}")
-    return subject.finish(*subject.statuses(found[best].diagnostics))
+    subject.say(
+        f"fit_error is each model's miss of the chain, in volatility points. Differences are from {best}"
+    )
+    draw = partial(values_figure, table, "model", book.size)
+    return Answer(table, subject.statuses(found[best].diagnostics), np.sort(rows), draw=draw)

@@ -1,33 +1,34 @@
 """The text of `--vary`."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fracbarrier._books.rows import DATED
-from fracbarrier._cli.options import plain_number
-from fracbarrier._cli.terminal import say
-from fracbarrier._fields.catalogue import FIELDS, PUBLIC_FIELDS
+from fracbarrier._fields.catalogue import FIELDS, PUBLIC_FIELDS, TODAY
 from fracbarrier._fields.errors import InputError
 from fracbarrier._fields.kinds import Choice, Monitoring, Number, squeeze, suggestion
+from fracbarrier._fields.plain_numbers import plain_number
 from fracbarrier._files.dates import parse_date, readings
 from fracbarrier._risk.scenarios import Axis
 
 MOST_STEPS = 10_000
+_DAYS = Number(TODAY, "", unit="years")
 _FORM = re.compile(r"\s*([\w.-]+?)\s*(\+?=)\s*(\S.*?)\s*")
 _VARIABLE = {
     squeeze(name): field for name, field in PUBLIC_FIELDS.items() if isinstance(field, Number | Choice)
 }
 
 
-def axis_of(text: str, date_order: str | None = None) -> Axis:
+def axis_of(text: str, date_order: str | None, say: Callable[[str], None]) -> Axis:
     """`hurst=0.3,0.5` sets values and `rate+=-1%:1%:5` shifts them. A percentage of a price is relative."""
     match = _FORM.fullmatch(text)
     if not match:
         raise InputError(f"--vary is {text!r:.80}, but must be like hurst=0.3,0.5,0.7 or spot+=-20%:20%:9")
     name, shifts, given = match[1], match[2] == "+=", match[3]
-    field = _VARIABLE.get(squeeze(name))
+    field = _DAYS if squeeze(name) == squeeze(TODAY) else _VARIABLE.get(squeeze(name))
     if field is None:
         hint = suggestion(name, [known.name for known in _VARIABLE.values()])
         raise InputError(f"--vary names {name!r:.60}, but must name a number or a choice of a trade.{hint}")
@@ -39,7 +40,7 @@ def axis_of(text: str, date_order: str | None = None) -> Axis:
             field.count(word, 1.0) if isinstance(field, Monitoring) else field.accept(word)
         return Axis(field.name, words if isinstance(field, Monitoring) else _spelt(field, words))
     assert isinstance(field, Number)
-    if field.name in DATED and not shifts and readings(given.split(",")[0]):
+    if not shifts and (field is _DAYS or (field.name in DATED and readings(given.split(",")[0]))):
         return Axis(
             field.name, tuple(str(parse_date(d.strip(), field.name, date_order)) for d in given.split(","))
         )
@@ -54,6 +55,8 @@ def axis_of(text: str, date_order: str | None = None) -> Axis:
     for step in [step for step in steps if field.doubtful(abs(step)) and "%" not in given][:1]:
         say(f"in --vary, {field.doubt(step)}")
     letters = set(re.findall(r"\d\s*([dwmy])", given.lower())) if field.unit == "years" else set()
+    if field is _DAYS and not letters and any(steps):
+        raise InputError(f"--vary shifts {TODAY} by {given:.60}, but needs tenors, as in {TODAY}+=0,1D,1W,1M")
     tenor: Any = "months" if letters & {"m", "y"} else "days" if letters else ""
     return Axis(field.name, steps, "grow" if relative else "add" if shifts else "set", tenor)
 

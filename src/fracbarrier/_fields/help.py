@@ -1,0 +1,36 @@
+"""What `help` shows of the public names: short signatures, and each argument from the catalogue."""
+
+import inspect
+import textwrap
+from typing import Any
+
+from fracbarrier._fields.catalogue import FIELDS
+from fracbarrier._fields.records import Value
+
+_PARTS = {"jumps": "`Jumps`, where the model takes them", "short_rate": "`Vasicek` or `HullWhite`, likewise"}
+_WIDTH = 96
+
+
+def _arguments(kind: type[Value]) -> str:
+    names = inspect.signature(kind).parameters
+    lines, indent = [], max(map(len, names)) + 4
+    for name in names:
+        field = FIELDS.get(kind._prefix + name) or FIELDS.get(name)
+        text = _PARTS[name] if field is None else field.help
+        options = getattr(field, "options", ()) if name != "type" else ()
+        text += (
+            ": " + ", ".join(options) if options else ", in years" * (getattr(field, "unit", "") == "years")
+        )
+        lines += textwrap.wrap(f"  {name:<{indent - 2}}{text}", _WIDTH, subsequent_indent=" " * indent)
+    return "\n".join(lines)
+
+
+def explained(thing: Any) -> Any:
+    """The same class or function. Its types are left to the source, since spelt out they fill screens."""
+    if isinstance(thing, type) and issubclass(thing, BaseException):
+        return thing
+    (vars(thing)["__init__"] if isinstance(thing, type) else thing).__annotations__ = {}
+    if isinstance(thing, type) and issubclass(thing, Value) and "Arguments:" not in (thing.__doc__ or ""):
+        text, prompt, example = (inspect.getdoc(thing) or "").partition("\n\n>>> ")
+        thing.__doc__ = f"{text}\n\nArguments:\n{_arguments(thing)}{prompt}{example}"
+    return thing
