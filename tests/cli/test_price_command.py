@@ -90,11 +90,12 @@ def test_example_book_has_all_eight_barriers_and_five_models():
 
 def test_totals_never_add_across_currencies(tmp_path, terminal, monkeypatch):
     monkeypatch.setattr(limits, "CHUNK_CELLS", 1)
+    monkeypatch.setenv("COLUMNS", "120")
     path = book_of(
         tmp_path,
         underlying=["A", "B", "A", "A"],
         currency=["USD", "usd", "EUR", "USD"],
-        quantity=[1, 10, 100, 2],
+        quantity=[1e4, 1e5, 1e6, 2e4],
     )
     one = fb.greeks(
         fb.Vanilla("call", strike=100, expiry=1), fb.BlackScholes(sigma=0.2), fb.Market(spot=100, rate=0.05)
@@ -118,7 +119,7 @@ def test_totals_never_add_across_currencies(tmp_path, terminal, monkeypatch):
     assert list(totals) == list(sizes)
     for key, size in sizes.items():
         assert totals[key] == pytest.approx(
-            [size * one.value, size * one.delta][: 1 if "total" in key else 2], rel=1e-6
+            [1e4 * size * one.value, 1e4 * size * one.delta][: 1 if "total" in key else 2], rel=1e-6
         )
 
 

@@ -67,7 +67,7 @@ def test_the_numbers_are_those_of_the_book(small):
     totals = {(row["currency"], row["underlying"]): row for row in rows_in(section(page, "totals"))}
     assert totals["EUR", "Total"]["position"] == f"{result.filter(currency='EUR')['position'].sum():,.2f}"
     put = fb.greeks(fb.Vanilla("put", 50, 0.5), fb.BlackScholes(0.3), fb.Market(48, 0.05))
-    assert (totals["EUR", MARKUP]["delta"], totals["EUR", "Total"]["delta"]) == (f"{40 * put.delta:,.2f}", "")
+    assert float(totals["EUR", MARKUP]["delta_1pct"]) == pytest.approx(0.48 * 40 * put.delta, abs=0.005)
     near, far = rows_in(section(page, "nearest"))
     assert (near["id"], near["move"], near["at the barrier"], far["id"]) == ("near", "-3.00%", "0.00", "far")
     assert "barrier of 1 trade: hit" in section(page, "nearest")

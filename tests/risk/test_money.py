@@ -121,7 +121,7 @@ def test_totals_stay_in_their_currency_and_say_what_they_leave_out(files):
 
 def test_the_tenors_add_up(files):
     found = fb.risk(*files)
-    summed = found.by_tenor.group_by("underlying").sum().sort("underlying")
+    summed = found.by_tenor.drop("currency").group_by("underlying").sum().sort("underlying")
     totals = found.by_underlying.sort("underlying")
     assert summed["rho_1bp"].to_list() == pytest.approx(totals["rho_1bp"].to_list(), rel=1e-4)
     assert summed["vega_1pt"][1] == pytest.approx(totals["vega_1pt"][1], rel=1e-5)

@@ -103,7 +103,7 @@ class Bumps:
 
     spot: float
     other: float
-    twice: float = 2e-3
+    twice: float = 1e-3
     spot_points: int = 5
     relative_error: float = nan
     plain_theta: bool = False

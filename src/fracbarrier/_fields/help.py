@@ -29,7 +29,10 @@ def explained(thing: Any) -> Any:
     """The same class or function. Its types are left to the source, since spelt out they fill screens."""
     if isinstance(thing, type) and issubclass(thing, BaseException):
         return thing
-    (vars(thing)["__init__"] if isinstance(thing, type) else thing).__annotations__ = {}
+    members = [getattr(thing, name) for name in vars(thing)] if isinstance(thing, type) else [thing]
+    for member in members:
+        if inspect.isfunction(function := getattr(member, "__func__", member)):
+            function.__annotations__ = {}
     if isinstance(thing, type) and issubclass(thing, Value) and "Arguments:" not in (thing.__doc__ or ""):
         text, prompt, example = (inspect.getdoc(thing) or "").partition("\n\n>>> ")
         thing.__doc__ = f"{text}\n\nArguments:\n{_arguments(thing)}{prompt}{example}"

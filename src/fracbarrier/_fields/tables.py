@@ -20,7 +20,7 @@ _LEAST_TEXT, _MOST_TEXT, _MOST_NAME = (
 # The columns that go first, in that order. After them any column may go, from the right, but the `_NEEDED`.
 _DISPENSABLE = (
     "lowest", "highest", "check_engine", "from", "roots", "exercise", "expiry", "right", "strike", "barrier",
-    "volga_1pt", "vanna_1pt",
+    "volga_1pt", "vanna_1pt", "hurst_risk", "rho",
     "exercise_premium", "barrier_position", "engine_used", "engine", "type", "field", "currency", "trades",
 )  # fmt: skip
 _NEEDED = ("value", "error", "position", "implied", "markov", "exact", "underlying", "status", "failed")

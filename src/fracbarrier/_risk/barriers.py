@@ -7,13 +7,18 @@ import numpy as np
 from fracbarrier._contracts.rules import pays_asset_at_hit
 from fracbarrier._fields.records import Columns
 from fracbarrier._fields.trades import Trades
+from fracbarrier._numerics.elementary import EPS
 from fracbarrier._numerics.types import Floats, Mask
 from fracbarrier._pricing.evaluate import Run
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._pricing.routing import reduce
+from fracbarrier._problem.features import Feature
 from fracbarrier._risk.greeks import with_greeks
 
-_INSIDE = 1e-4  # of the level: where the untouched trade is priced, before Taylor's series takes it there
+# The untouched trade is priced a little inside the barrier, and Taylor's series takes it there.
+_INSIDE = 1e-4  # of the level
+_INSIDE_PINNED = 0.03  # of a deviation. Nearer, a first passage needs far more nodes; the value is known
+_REMAINDER = 1e-2  # of the series' terms: a jump below that is the series' own error
 
 
 @dataclass(frozen=True)
@@ -26,21 +31,23 @@ class Levels(Columns):
     deviation: Floats
     paid: Floats  # at the touch
     touching: Mask  # the spot touches the barrier today
+    pinned: Mask  # live now, continuous and European: the value at the barrier is the touched one
 
     @classmethod
     def blank(cls, size: int) -> "Levels":
         spot, lower, upper, deviation, paid = np.full((5, size), np.nan)
-        return cls(spot, lower, upper, deviation, paid, np.zeros(size, bool))
+        return cls(spot, lower, upper, deviation, paid, *np.zeros((2, size), bool))
 
     @classmethod
     def of(cls, trades: Trades) -> "Levels":
         """For valid trades."""
-        settled = reduce(trades)[0]
+        settled, features = reduce(trades)
         problem, terms = settled.problem, settled.problem.terms
         ends = np.array([terms.lower, terms.upper]) * problem.market.spot / problem.start
         lower, upper = np.where((ends > 0) & (ends < np.inf), ends, np.nan)
         deviation = np.sqrt(problem.total_variance())
-        return cls(trades.floats("spot"), lower, upper, deviation, terms.hit_rebate, settled.touching)
+        pinned = features.has(Feature.CONTINUOUS) & terms.schedule.today & (not terms.exercise)
+        return cls(trades.floats("spot"), lower, upper, deviation, terms.hit_rebate, settled.touching, pinned)
 
     @property
     def nearest(self) -> Floats:
@@ -60,14 +67,18 @@ def at_barrier(trades: Trades, levels: Levels, seed: int) -> Outcome:
     The columns `jump` and `delta_jump` say what the touch adds to the value and to delta.
     """
     level = levels.nearest
-    gap = _INSIDE * level * np.where(level == levels.lower, -1.0, 1.0)
+    room = np.fmin(np.minimum(levels.deviation, 1.0), np.log(levels.upper / levels.lower))
+    share = np.where(levels.pinned, np.maximum(_INSIDE_PINNED * room, EPS**0.5), _INSIDE)
+    gap = share * level * np.where(level == levels.lower, -1.0, 1.0)
     before = with_greeks(trades.replace({"spot": level - gap}), Run(seed), only=())
     after = with_greeks(trades.replace({"spot": level, "touched": True}), Run(seed), only=())
     after.value += levels.paid * np.where(pays_asset_at_hit(trades), level, 1.0)
     delta = before.extra["delta"] + gap * before.extra["gamma"]
     move = 0.5 * gap * (before.extra["delta"] + delta)
     jump = after.value - before.value - move
-    # A value that is continuous there leaves only the errors of the two prices, and of the series.
-    unseen = np.abs(jump) <= np.nan_to_num(before.error + after.error) + 1e-2 * np.abs(move)
+    unsure = np.nan_to_num(before.error + after.error)
+    # Where the value is pinned, the series' miss gives its cubic term, and so a better delta.
+    delta += np.where(levels.pinned & (np.abs(jump) > unsure), 3.0 * jump / gap, 0.0)
+    unseen = levels.pinned | (np.abs(jump) <= unsure + _REMAINDER * np.abs(move))
     after.extra = {"jump": np.where(unseen, 0.0, jump), "delta_jump": after.extra["delta"] - delta}
     return after

@@ -116,8 +116,8 @@ def compare(
     With a `chain`, which is a path or a frame, every model is fitted to it first. With `cross_check`, the
     stated model is priced by every engine that can.
 
-    >>> fb.compare(fb.Barrier("up-and-out", "call", 100, 130, 1), fb.Fractional(0.2, 0.7), fb.Market(100,
-    0.05))
+    >>> option = fb.Barrier("up-and-out", "call", 100, 130, 1)
+    >>> fb.compare(option, fb.Fractional(0.2, 0.7), fb.Market(100, 0.05))
     """
     from fracbarrier._tasks import compare as models
 

@@ -91,10 +91,9 @@ class Result:
 
     def __repr__(self) -> str:
         lines, gone = text_table(self._brief.columns, self._brief.head(_ROWS).rows(), _WIDTH)
-        remarks = (
-            textwrap.shorten(printable(each), 2 * _WIDTH, placeholder=" …") for each in self._remarks(gone)
-        )
-        return "\n".join([printable(self._title), *lines, *remarks])
+        notes = [self._title, *self._remarks(gone)]
+        title, *remarks = (textwrap.fill(printable(each), _WIDTH, max_lines=3) for each in notes)
+        return "\n".join([title, *lines, *remarks])
 
     def _repr_html_(self) -> str:
         table = html_table(self._brief.columns, self._brief.head(_ROWS).rows())
