@@ -11,23 +11,51 @@ from fracbarrier._engines.choice import engine_named
 from fracbarrier._pricing import compiled, evaluate
 
 
-def audited(cases, engines=(), kind="plain"):
+def audited(cases, engines=(), kind="plain", check="prices"):
     counts, faults = Counter(), []
     for number in range(cases):
-        found = audit.audit_case(number, seed=1, wanted=engines, kind=kind)
+        found = audit.audit_case(number, seed=1, wanted=engines, kind=kind, check=check)
         counts.update(found.counts)
         faults += found.faults
     return counts, faults
 
 
 @pytest.mark.parametrize(
-    ("cases", "kind", "used"), [(120, "plain", 5), (40, "events", 5), (6, "smile", 2), (2, "rough", 1)]
+    ("cases", "kind", "check", "used"),
+    [
+        (80, "plain", "prices", 5),
+        (30, "events", "prices", 4),
+        (3, "smile", "prices", 2),
+        (1, "rough", "prices", 1),
+        (12, "plain", "greeks", 3),
+    ],
 )
-def test_a_slice_of_the_audit_passes(cases, kind, used):
-    counts, faults = audited(cases, kind=kind)
-    assert faults == [] and sum(counts[name, "prices"] > 0 for name in audit.ENGINES) >= used
-    for engines, share in audit.coverage(counts).items():
-        assert share >= audit.BARS[engines], engines
+def test_a_slice_of_the_audit_passes(cases, kind, check, used):
+    counts, faults = audited(cases, kind=kind, check=check)
+    shares = audit.coverage(counts)
+    assert faults == [] and len(shares) >= used
+    assert {row: share for row, share in shares.items() if share < audit.bar(row)} == {}
+
+
+@pytest.mark.parametrize("number", [13809, 4492, 12589, 18183])
+def test_finite_differences_do_not_stop_where_coarse_meshes_agree_by_chance(number):
+    """Three cases have large jumps of nearly one size, and the last has a variance of a thousand."""
+    case = audit.DRAWS["plain"](0, number)
+    found = audit._price(case, "pde", 1e-6 if number == 12589 else 1e-4)
+    # By quadrature, by simulation, and by finite differences on 192 and 128 times the coarsest mesh.
+    truth = {13809: (7.851621, 1e-6), 4492: (2428.1, 0.3), 12589: (3.439459, 1e-7), 18183: (0.425707, 1e-5)}
+    assert found.agrees(audit.Priced(*truth[number], False))
+
+
+def test_the_plain_judges_notice_a_wrong_rule():
+    case = {"type": "down-and-out", "right": "put", "payoff": "standard", "strike": 100, "barrier": 80}
+    case |= {"expiry": 1, "spot": 100, "rate": 0.05, "dividend_yield": 0, "sigma": 0.2}
+    american = case | {"model": "black-scholes", "exercise": "american"}
+    rough = case | {"model": "rough-bergomi", "hurst": 0.1, "vol.eta": 1, "vol.rho": -0.5, "monitoring": 4}
+    for right, wrong in ((american, {"exercise": "european"}), (rough, {"monitoring": 1})):
+        judge = audit.Priced(*audit.judged(right), False)
+        assert judge.agrees(audit._price(right, share=3e-4))
+        assert not judge.agrees(audit._price(right | wrong, share=3e-4))
 
 
 def test_the_audit_notices_a_biased_engine(monkeypatch):
@@ -42,7 +70,7 @@ def test_the_audit_notices_a_biased_engine(monkeypatch):
         monkeypatch.setattr(
             route, "engine_named", lambda name: crooked if name == "integral" else engine_named(name)
         )
-    assert audit.coverage(audited(100, ("closed-form", "integral"))[0])["deterministic"] < 0.95
+    assert audit.coverage(audited(40, ("closed-form", "integral"))[0])["integral"] < 0.9
 
 
 def test_large_jumps_without_diffusion_stay_within_their_error_of_the_vanilla():

@@ -39,9 +39,9 @@ def cell(value: Any, column: str = "", error: Any = None) -> str:
     size, money = abs(value), is_money(column)
     if error and 0 < error < math.inf and max(size, error) >= 1e-4 and size < 1e15:
         places = max(math.ceil(-math.log10(error)), 0)
-        if places < (2 if money and size >= 0.1 else _DIGITS - 1 - math.floor(math.log10(max(size, error)))):
+        if places < (2 if money and size >= 1.0 else _DIGITS - 1 - math.floor(math.log10(max(size, error)))):
             return f"{round(value, places) + 0.0:,.{places}f}"
-    if (0.1 if money else 1e5) <= size < 1e15:
+    if (1.0 if money else 1e5) <= size < 1e15:
         return f"{value:,.2f}"
     return f"{value + 0.0:,.{3 if money or column.endswith('deviations') else _DIGITS}g}"
 

@@ -232,7 +232,8 @@ class _Workbook:
             return self.visible[0]
         scores = {name: self._header(self._grid(name, limits.TITLE_ROWS), known)[0] for name in self.visible}
         best = max(scores, key=scores.__getitem__)
-        if others := [name for name, score in scores.items() if score > 1 and name != best]:
+        ours = best == "result" and "run" in scores  # whose other sheets hold no trades
+        if others := [name for name, score in scores.items() if score > 1 and name != best and not ours]:
             notices.append(
                 f"{self.name}: sheet {best} was read, and not {', '.join(others):.200}. Choose with --sheet"
             )

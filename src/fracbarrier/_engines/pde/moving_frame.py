@@ -15,19 +15,6 @@ from fracbarrier._problem.problem import Problem
 _MANY_JUMPS = 10.0  # in a trade's life; with more, the path without any is negligible
 _LITTLE_LEFT = 0.02  # of the forward: the mesh is not concentrated below this
 
-# The terms of `damping_error`.
-_DAMPING = 0.004
-"""A time step multiplies a wave that turns by θ in it by 1 - γ⁴ θ⁴ / 2, and γ⁴ / 2 = 0.0037, rounded up.
-
-That follows from the scheme's stability function, (1 + (1 - 2γ) z) / (1 - γ z)² at z = iθ, with γ = 1 - 1/√2.
-"""
-_PEAK = 0.4  # the likeliest of about n jumps has the chance 1 / √(2π n), and 1 / √(2π) = 0.399
-_UNNOTICED_POWER = 4
-"""The loss goes unnoticed only if it is near total on all the levels compared, which are at least four.
-
-This is an empirical power, and not a bound: `make audit` checks it.
-"""
-
 
 def running(steps: Floats) -> Floats:
     """The running totals along each row, from 0."""
@@ -131,22 +118,6 @@ class MovingFrame:
         """Whether each barrier is monitored continuously, from today to expiry."""
         throughout: Mask = (self.active.start == 0) & (self.active.end == self.problem.expiry[:, None])
         return throughout & self.continuous
-
-    def damping_error(self, steps: Floats) -> Floats:
-        """The share of the payout that so many time steps can lose without a sign.
-
-        Jumps of nearly one size leave a ripple of that wavelength in the values, which diffusion damps as a
-        Fourier mode. If it drifts by more wavelengths than the steps can follow, they damp it too, and all
-        refinements agree without it.
-        """
-        jumps, expiry = self.problem.jumps, self.problem.expiry
-        count, wavelength = jumps.intensity * expiry, np.maximum(np.abs(jumps.log_mean), 1e-100)
-        blur = self.price_range.variance[:, -1] + count * jumps.spread**2
-        passing = np.abs(self.moves).sum(axis=1) + np.abs(jumps.drift - followed_drift(self.problem)) * expiry
-        phase = 2.0 * np.pi * np.minimum(passing / wavelength, 1e9)
-        lost = -np.expm1(-_DAMPING * phase**4 / steps**3)
-        ripple: Floats = _PEAK / np.sqrt(count + 1.0) * np.exp(-2.0 * np.pi**2 * blur / wavelength**2)
-        return np.where(count > 1.0, ripple * lost**_UNNOTICED_POWER, 0.0)
 
     @property
     def first_scale(self) -> Floats:

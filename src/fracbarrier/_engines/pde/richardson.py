@@ -11,6 +11,7 @@ import numpy as np
 from fracbarrier._engines.base import Solution
 from fracbarrier._engines.pde.domain import TRUNCATED
 from fracbarrier._engines.pde.grid import Grid
+from fracbarrier._engines.pde.ripples import damping_error
 from fracbarrier._engines.pde.tables import Resolution
 from fracbarrier._numerics.types import Floats, Ints, Mask
 
@@ -25,8 +26,10 @@ _GREEKS_ERROR = 1e-4  # relative: the accuracy that the manual states for delta 
 
 # The factors of the error. None is derived: they are margins of safety, which `make audit` checks.
 _LAST_CHANGE = 1.5  # of the last change in the extrapolated value
-_EARLIER_CHANGE = (0.2, 1.0)  # of the change before it, for a linear and for a nonlinear equation
-_THIRD_ORDER = (0.04, 1.2)  # of the last correction over the fineness, likewise
+_EARLIER_CHANGE = (0.2, 1.0)  # of the change before it, for a smooth error and for one that wanders
+_THIRD_ORDER = (0.04, 1.2)  # of the last correction over the fineness, for a linear and a nonlinear equation
+_STEADY = 0.5  # the factor of h² has settled once it moves by less than this share of itself
+_UNSTEADY = 2.0  # of what it moves before then
 _MOST_THIRD_ORDER = 20.0  # the cap on that term, in units of those two changes
 _AMERICAN_CHANGES, _AMERICAN_SHARE = (1.2, 0.7, 0.3), 0.25  # of the last three changes, and of h²
 _UNCONVERGED = 3.0  # with jumps, refinement that had to stop converges too slowly for its changes to tell
@@ -58,19 +61,39 @@ def _best(found: Floats, level: int, nonlinear: Mask) -> Floats:
     return np.where(nonlinear[:, None], second, fourth)
 
 
-def _estimate(found: Floats, level: int, nonlinear: Mask) -> tuple[Floats, Floats]:
+def _unsettled(found: Floats, level: int) -> Floats:
+    """An error for meshes too coarse to follow the series, on which extrapolations can agree by chance."""
+    squares = np.array(FINENESS[level - 2 : level + 1], float) ** -2
+    earlier, last = np.diff(found[level - 2 : level + 1], axis=0) / np.diff(squares)[:, None, None]
+    moved = np.abs(last - earlier)
+    return np.where(
+        moved > _STEADY * np.maximum(abs(last), abs(earlier)), _UNSTEADY * moved * squares[1], 0.0
+    )
+
+
+def _narrow_jumps(grid: Grid, level: int) -> Mask:
+    """Whether a jump's spread is less than a cell, so that the error depends on where it lands in one."""
+    trades = grid.trades
+    cell = trades["width"][:, 0] / trades["weight"][:, 0] / FINENESS[level - 2]
+    narrow: Mask = (trades["intensity"] > 0) & (trades["jump_spread"] < cell)
+    return narrow
+
+
+def _estimate(found: Floats, level: int, nonlinear: Mask, wandering: Mask) -> tuple[Floats, Floats]:
     """The best values from the levels up to this one, and bounds on their errors.
 
     Two extrapolations can agree by chance. So the change before theirs counts too, and so does a share
     of the last correction, which stands for the small error of third order in the time steps.
     """
     best, before, earlier = (_best(found, level - k, nonlinear) for k in range(3))
-    older, share = np.take([_EARLIER_CHANGE, _THIRD_ORDER], nonlinear.astype(int), axis=1)[..., None]
+    older = np.take(_EARLIER_CHANGE, (nonlinear | wandering).astype(int))[:, None]
+    share = np.take(_THIRD_ORDER, nonlinear.astype(int))[:, None]
     last, previous = np.abs(best - before), np.abs(before - earlier)
-    guard = share / FINENESS[level] * np.abs(best - found[level])
-    return best, _LAST_CHANGE * last + older * previous + np.minimum(
-        guard, _MOST_THIRD_ORDER * (last + previous)
+    guard = np.minimum(
+        share / FINENESS[level] * np.abs(best - found[level]), _MOST_THIRD_ORDER * (last + previous)
     )
+    unsettled = _unsettled(found, level) * ~nonlinear[:, None]
+    return best, _LAST_CHANGE * last + older * previous + guard + unsettled
 
 
 def _american_errors(found: Floats, level: int) -> Floats:
@@ -144,12 +167,12 @@ def refine(grid: Grid, tolerance: Floats, derivatives: bool) -> Solution:
         found[level, pending] = solved[:, :3]
         if level < _FIRST_LEVEL:
             continue
-        best, errors = _estimate(found, level, grid.erratic)
+        best, errors = _estimate(found, level, grid.erratic, _narrow_jumps(grid, level))
         if grid.trades["american"].any():
             errors = np.where(grid.trades["american"][:, None], _american_errors(found, level), errors)
         errors[pending, 0] += solved[:, 3]
         if grid.trades["intensity"].any():
-            errors[:, 0] += payout * grid.frame.damping_error(grid.time_steps * fineness)
+            errors[:, 0] += payout * damping_error(grid.frame, grid.time_steps * fineness)
         fresh = pending & unsure  # the value does not depend on whether derivatives are asked for
         values[fresh, 0], error[fresh], levels[fresh] = best[fresh, 0], errors[fresh, 0], level
         unsure &= error > wanted

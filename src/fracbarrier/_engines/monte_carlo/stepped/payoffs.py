@@ -63,8 +63,13 @@ def _take_touches(path: Path, n: int, side: float) -> None:
     if path.rho != 0.0:
         take_images(-side * path.rho, rows[_FROM], rows[_TO], variance, path.gap[n], rows[_KEPT])
         return
+    # A path that touches has the local volatility of halfway to the barrier (Baldi and Caramellino,
+    # "Asymptotics of hitting probabilities for general one-dimensional pinned diffusions").
+    lean_by = 0.5 * side * path.local
     for lane in range(LANES):
-        rows[_KEPT, lane] -= exp(-2.0 * rows[_FROM, lane] * rows[_TO, lane] / (variance[lane] + _FLAT))
+        a, b = rows[_FROM, lane], rows[_TO, lane]
+        calmer = smaller(larger(1.0 + lean_by * path.gap[n, lane] * (a + b), 0.5), 2.0)
+        rows[_KEPT, lane] -= exp(-2.0 * a * b * calmer / (variance[lane] + _FLAT))
 
 
 @lean

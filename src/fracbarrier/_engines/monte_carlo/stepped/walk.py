@@ -63,6 +63,7 @@ class Path(NamedTuple):
 
     Both move by `slope` z. `variance` is that of the step to the node. `martingale` is the mean over z of the
     price without its dividends, over its forward. `gap` and `rho` are for `wedge`, or else `rho` is 0.
+    Under `local` volatility, `gap` is the derivative of that volatility's log by the log-price.
     """
 
     before: Floats
@@ -71,6 +72,7 @@ class Path(NamedTuple):
     variance: Floats
     gap: Floats
     rho: float
+    local: bool
     martingale: Floats
     step: Floats
     factors: Floats
@@ -83,7 +85,9 @@ def blank_path(nodes: int, dynamics: Dynamics) -> Path:
     step, factors, rows = (
         np.zeros((count, LANES)) for count in (STEP_ROWS, dynamics.memory.kept.shape[2], 8)
     )
-    return Path(before, after, slope, variance, gap, rho, np.zeros(LANES), step, factors, rows)
+    return Path(
+        before, after, slope, variance, gap, rho, dynamics.kind == LOCAL, np.zeros(LANES), step, factors, rows
+    )
 
 
 @lean
@@ -113,7 +117,7 @@ def _local_step(surface: Table, start: Any, end: Any, level: Floats, last: bool,
         mean, tilt = 0.25 * (down + up) + 0.5 * s, 0.25 * (up - down)
         variance = 0.25 * (up * up * (1.0 + z) + down * down * (1.0 - z)) + 0.5 * s * s
         step[SHARED, lane] = 0.0 if last else tilt * (z * z - 1.0) + 0.5 * (mean * mean - variance)
-        step[OWN, lane] = mean * mean
+        step[OWN, lane], step[GAP, lane] = mean * mean, 2.0 * tilt / (mean * mean + _NOTHING)
         step[TOTAL, lane] = mean * mean if last else larger(mean + tilt * z, 0.5 * mean) ** 2
 
 
