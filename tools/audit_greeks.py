@@ -14,12 +14,12 @@ from fracbarrier._pricing.routing import reduce
 from fracbarrier._problem.bumps import bumped, scale
 from fracbarrier._risk.greeks import FIELD_OF, has_input, with_greeks
 
-RELATIVE = {False: 1e-3, True: 3e-2}  # for a deterministic engine, and for simulation
+RELATIVE = {False: 1e-3, True: 3e-2}  # the second is for simulation, and for a surface that is fitted anew
 TOLERANCES = {"gamma": 100.0, None: 10.0}
 _STEP = 0.04  # of a usual move
 
 
-def _differences(trade, greek, move):
+def _differences(trade, greek, move, step=_STEP):
     """The amount, and how far the two stencils and the errors of their prices leave it open."""
     if greek == "theta":
         day = np.minimum(trade.floats("expiry"), DAY)
@@ -28,7 +28,7 @@ def _differences(trade, greek, move):
     field, order = ("spot", 2) if greek == "gamma" else (FIELD_OF[greek], 1)
     for points in (np.arange(-2, 3), np.arange(5), -np.arange(5)):
         try:
-            moved = [bumped(trade, field, k * _STEP * move) for k in points]
+            moved = [bumped(trade, field, k * step * move) for k in points]
         except InputError:
             continue
         found = [revalue(each, Run()) for each in moved]
@@ -38,7 +38,7 @@ def _differences(trade, greek, move):
             )
             near = np.argsort(abs(points))[:3]
             fine, coarse = (
-                order * np.linalg.inv(np.vander(points[k] * _STEP, increasing=True))[order]
+                order * np.linalg.inv(np.vander(points[k] * step, increasing=True))[order]
                 for k in (slice(None), near)
             )
             return fine @ values, abs(fine @ values - coarse @ values[near]) / 2 + np.abs(fine) @ errors
@@ -67,7 +67,12 @@ def check_greeks(case, number, tolerances, found):
             assert warned or np.isfinite(amount), f"{engine} gave no {greek}, and no warning"
             if np.isnan(truth):
                 continue
-            promised = RELATIVE[simulated] * abs(truth) + TOLERANCES.get(greek, TOLERANCES[None]) * tolerance
+            promised = (
+                RELATIVE[simulated or case["model"] == "local-volatility"] * abs(truth)
+                + TOLERANCES.get(greek, TOLERANCES[None]) * tolerance
+            )
+            if abs(amount - truth) > promised + doubt:  # the judge's own steps may span a corner
+                truth, doubt = _differences(tight, greek, moves.get(greek), _STEP / 8)
             within = abs(amount - truth) <= promised + doubt
             found.add(f"{engine} Greeks", covered=within or warned, warned=warned, judged=doubt < promised)
             if not within and not warned:

@@ -72,6 +72,7 @@ def _dupire(case):
     t = np.union1d(
         np.linspace(0, 1, 81)[1:] ** 2 * years, [each for each in case["sigma"].times if each < years]
     )
+    t = t[t >= 1e-6]  # the least time that a surface takes
     width = np.sqrt(np.median(case["sigma"].vols) ** 2 * years)
     k = 0.2 * width * np.sinh(np.linspace(-4.5, 4.5, 601))
     strikes = case["spot"] * np.exp((rate(t) - paid(t))[:, None] + k)

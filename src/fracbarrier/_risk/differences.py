@@ -15,7 +15,7 @@ import numpy as np
 from fracbarrier._engines.base import Bumps
 from fracbarrier._engines.choice import engine_named, is_exact
 from fracbarrier._fields.catalogue import DAY, ENGINES
-from fracbarrier._fields.errors import InputError
+from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.trades import Trades
 from fracbarrier._market.surface.quotes import VolSurface
 from fracbarrier._numerics.types import Floats, Ints, Mask
@@ -26,6 +26,8 @@ from fracbarrier._problem.bumps import bumped, held, is_curve, scale
 
 TIME = "time"  # in place of a field: the change over a day
 
+# The accuracy that the manual states for delta and gamma by long steps: a share, and the price's own errors.
+_ROUGH_SHARE, _ERRORS = 0.03, np.array([[10.0], [100.0]])
 _ATTEMPTS = 14  # at fitting a stencil, each with a quarter of the last step
 
 
@@ -155,7 +157,7 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
     """For priced trades: by each field, rows of the first and second derivative. Elsewhere they are NaN.
 
     Under `TIME`, the first row is theta, and the second bounds its error where the engine changes.
-    Progress advances by 1 in all.
+    Progress advances by 1 in all, and `base` takes any warnings.
     """
     settled, _ = reduce(trades)
     # Stencils are planned by the engine that a trade is sent to, even if it then fell back on another.
@@ -180,6 +182,9 @@ def differences(trades: Trades, base: Outcome, wanted: dict[str, Mask], run: Run
         anchors = [base.take(s.rows) if s.centred else _anchor(trades, s, run) for s in group]
         for s, outcome in zip(group, _values(trades, group, anchors, run, 1.0 / len(groups)), strict=True):
             found[s.field][:, s.rows] = _derivatives(s, base.take(s.rows), outcome)
+            if s.field == "spot" and min(s.offsets) * max(s.offsets) > 0:
+                move = scale(trades, settled.problem, "spot")[s.rows]
+                base.diagnostics.append(_truncation(s, base.take(s.rows), outcome, move).within(s.rows))
     run.progress(float(not groups))
     return found
 
@@ -191,6 +196,21 @@ def _derivatives(stencil: _Stencil, base: Outcome, moved: Outcome) -> Floats:
     weights = stencil_weights(stencil.offsets + (0,) * stencil.centred)[:, : len(stencil.offsets)]
     result: Floats = (weights[:, :, None] * changes).sum(axis=1) / [stencil.step, stencil.step**2]
     return result
+
+
+def _truncation(stencil: _Stencil, base: Outcome, moved: Outcome, move: Floats) -> Diagnostic:
+    """A warning where a one-sided stencil in the spot changes its mind without its farthest point."""
+    whole, near = _derivatives(stencil, base, moved), np.arange(moved.value.size - stencil.rows.size)
+    gap = np.abs(whole - _derivatives(replace(stencil, offsets=stencil.offsets[:-1]), base, moved.take(near)))
+    allowed = _ROUGH_SHARE * np.abs(whole) + _ERRORS * base.error / [move, move**2]
+    return Diagnostic.where(
+        (gap > allowed).any(axis=0),
+        lambda row: (
+            f"delta may be off by {gap[0, row]:.2g} and gamma by {gap[1, row]:.2g}: beside the barrier the "
+            f"value bends within this engine's steps in the spot, which are {stencil.step[row]:.2g}"
+        ),
+        "warning",
+    )
 
 
 def theta(today: Outcome, tomorrow: Outcome, day: Floats) -> Floats:

@@ -71,12 +71,14 @@ def _unsettled(found: Floats, level: int) -> Floats:
     )
 
 
-def _narrow_jumps(grid: Grid, level: int) -> Mask:
-    """Whether a jump's spread is less than a cell, so that the error depends on where it lands in one."""
+def _wandering(grid: Grid, level: int) -> Mask:
+    """Whether the error follows its series loosely: where the variance can reach 0, or where a jump's spread
+    is less than a cell, so that it matters where in one it lands.
+    """
     trades = grid.trades
     cell = trades["width"][:, 0] / trades["weight"][:, 0] / FINENESS[level - 2]
     narrow: Mask = (trades["intensity"] > 0) & (trades["jump_spread"] < cell)
-    return narrow
+    return narrow | grid.frame.stalls
 
 
 def _estimate(found: Floats, level: int, nonlinear: Mask, wandering: Mask) -> tuple[Floats, Floats]:
@@ -167,7 +169,7 @@ def refine(grid: Grid, tolerance: Floats, derivatives: bool) -> Solution:
         found[level, pending] = solved[:, :3]
         if level < _FIRST_LEVEL:
             continue
-        best, errors = _estimate(found, level, grid.erratic, _narrow_jumps(grid, level))
+        best, errors = _estimate(found, level, grid.erratic, _wandering(grid, level))
         if grid.trades["american"].any():
             errors = np.where(grid.trades["american"][:, None], _american_errors(found, level), errors)
         errors[pending, 0] += solved[:, 3]
