@@ -2,9 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-EXAMPLES := src/fracbarrier/_examples
+EXAMPLES := src/fracbarrier/_examples/equity
 
-.PHONY: demo test check bench audit release-check docs
+.PHONY: demo test check bench audit release-check docs site
 
 demo: $(VENV)/.installed
 	$(BIN)/fracbarrier price $(EXAMPLES)/book.csv --market $(EXAMPLES)/market.toml
@@ -22,14 +22,17 @@ check: $(VENV)/.developing
 bench: $(VENV)/.developing
 	$(BIN)/python benchmarks/run.py
 
-audit: $(VENV)/.installed
+audit: $(VENV)/.developing
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/audit.py
 
 release-check: $(VENV)/.developing
 	$(BIN)/python tools/check_install.py
 
-docs: $(VENV)/.installed
+docs: $(VENV)/.developing
 	$(BIN)/python tools/make_docs.py
+
+site: $(VENV)/.developing
+	$(BIN)/mkdocs build --strict --quiet
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

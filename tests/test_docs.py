@@ -1,21 +1,21 @@
-"""Every example in the manual runs, its links lead somewhere, and its generated tables are current."""
+"""Every example in the manual prints what it shows, its links lead somewhere, and its generated tables are
+current.
+"""
 
 import os
 import re
-import shlex
 import sys
+from itertools import zip_longest
 from pathlib import Path
 
 import make_docs
 import nbformat
 import pytest
 from nbclient import NotebookClient
-
-from fracbarrier._cli.main import run
+from transcripts import BLOCK, replayed, same_line
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def pages(chosen):
@@ -23,16 +23,17 @@ def pages(chosen):
 
 
 @pages([page for page in PAGES if BLOCK.search(page.read_text())])
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert run(["example"]) == 0
-    names = {}
-    for language, text in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(compile(text, str(page), "exec"), names)
-            continue
-        for line in re.findall(r"^\$ fracbarrier (.*)", text.replace("\\\n", " "), re.MULTILINE):
-            assert run(shlex.split(line, comments=True)) == 0, line
+def test_examples_print_what_the_page_shows(page):
+    shown = page.read_text()
+    pairs = zip_longest(shown.splitlines(), replayed(shown).splitlines(), fillvalue="")
+    assert [pair for pair in pairs if not same_line(*pair)] == [], "run make docs"
+
+
+def test_a_changed_output_is_noticed():
+    assert same_line("value  8.2791  ok", "value 8.2792 ok")
+    assert not same_line("value 8.2791 ok", "value 8.2795 ok") and not same_line(
+        "value 1 ok", "value 1 error"
+    )
 
 
 @pages(PAGES)

@@ -14,12 +14,17 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-MAIN_JOB = ("example", "price book.csv --market market.toml --out result.csv")
+MAIN_JOB = (
+    "example",
+    "price book.csv --market market.toml --out result.csv",
+    "price equity/book.csv --market equity/market.toml",
+)
 # Between them, these use every dependency.
 TOUR = (
     "price book.csv --market market.toml --greeks --calendar NYSE --day-count bus/252 --out result.xlsx",
     "price result.xlsx --market market.toml --out result.parquet",
     "report book.csv --market market.toml --out report.html",
+    "risk fx/blotter.csv --market fx/market.toml --out risk.xlsx",
     "hurst prices.csv",
     "calibrate chain.csv --model mixed-fractional --jumps --spot 100 --valuation-date 2026-12-21",
     "papers",

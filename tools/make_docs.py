@@ -1,11 +1,11 @@
-"""Write the pages that come from the code's own declarations. A test checks that they are current."""
+"""Write the pages that come from the code's own declarations, and the outputs of the examples."""
 
-import inspect
 import re
 from pathlib import Path
 
 from audit_cases import trade_of
 from surface import flags
+from transcripts import replayed
 
 import fracbarrier as fb
 from fracbarrier._cli.main import COMMANDS
@@ -132,20 +132,8 @@ def fields():
     return "\n".join(f"### {title}\n\n{table(header, map(row, group))}" for title, group in SECTIONS.items())
 
 
-def signature(name):
-    """A public name's parameters, without annotations. An exception has none."""
-    thing = getattr(fb, name)
-    if isinstance(thing, type) and issubclass(thing, Exception):
-        return ""
-    parameters = inspect.signature(thing).parameters.values()
-    return str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters]))
-
-
 def python():
-    return "\n".join(
-        f"### {name}\n\n`fb.{name}{signature(name)}`\n\n{inspect.getdoc(getattr(fb, name))}\n"
-        for name in fb.__all__
-    )
+    return "\n".join(f"::: fracbarrier.{name}\n" for name in fb.__all__)
 
 
 def commands():
@@ -172,3 +160,5 @@ def pages():
 if __name__ == "__main__":
     for path, text in pages():
         path.write_text(text)
+    for path in [DOCS.parent / "README.md", *DOCS.rglob("*.md")]:
+        path.write_text(replayed(path.read_text()))

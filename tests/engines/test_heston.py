@@ -157,3 +157,13 @@ def test_a_fixed_barrier_under_a_random_rate_agrees_with_simulation(monitoring):
 def test_bad_parameters_are_refused_by_name(given, said):
     with pytest.raises(fb.InputError, match=said):
         fb.price(KNOCK_OUT, replace(MODEL, **given), MARKET)
+
+
+def test_simulation_leans_on_no_forward_whose_mean_lies_on_rare_paths():
+    model = fb.Heston(0.2, 2, 0.16, 0.3, -0.8, jumps=fb.Jumps(4, 0.76))
+    digital, market = fb.Vanilla("call", 120, 10, payoff="cash"), fb.Market(100, 0.0, 0.05)
+    exact, found = (
+        fb.price(digital, model, market),
+        fb.price(digital, model, market, engine="monte-carlo", tolerance=3e-3),
+    )
+    assert abs(found.value - exact.value) <= found.error

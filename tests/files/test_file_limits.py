@@ -114,6 +114,44 @@ CASES = {
 }
 
 
+def named(field, content):
+    """A market file that names a file of this content."""
+
+    def write(path):
+        path.with_suffix(".txt").write_text(content())
+        path.write_text(f'{field} = "{path.stem}.txt"')
+
+    return write
+
+
+def quotes(expiries, strikes):
+    return "times,strikes,vols\n" + "".join(
+        f"{1 + t / 100},{k + 1},0.2\n" for t in range(expiries) for k in range(strikes)
+    )
+
+
+CASES |= {
+    "points.toml": (named("sigma", lambda: quotes(60, 1000)), "50,000 volatilities"),
+    "cells.toml": (named("sigma", lambda: quotes(400, 1000)), "1,000,000 cells"),
+    "expiries.toml": (named("sigma", lambda: quotes(300, 3)), "250"),
+    "dividends.toml": (
+        named("dividends", lambda: "time,cash\n" + "".join(f"{1 + k / 100},1\n" for k in range(2001))),
+        "2,000",
+    ),
+    "history.toml": (named("dividends", lambda: "time,cash\n" + "1,0\n" * 200_000), "100,000 rows"),
+}
+
+
+def test_dates_and_quotes_have_limits(tmp_path, monkeypatch):
+    with pytest.raises(fb.InputError, match="25,000"):
+        fb.Vanilla("put", 100, 1, exercise="bermudan", exercise_times=[k / 30_000 for k in range(30_000)])
+    monkeypatch.setattr(limits, "CHAIN_ROWS", 100)
+    with pytest.raises(fb.InputError, match=r"limit of 100 rows\. Give one underlying"):
+        fb.calibrate(
+            saved(tmp_path, "expiry,strike,right,price\n" + "1,100,call,8\n" * 101), model="fractional"
+        )
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
 def test_refusals_are_quick_and_small(tmp_path):
     book = saved(tmp_path, CLEAN)

@@ -156,3 +156,9 @@ def test_scenarios_vary_the_valuation_date(files):
     dated = fb.scenarios(*files, vary={"valuation_date": days}, by="trade").to_frame()
     expected = pl.concat(fb.price_book(*files, valuation_date=day)["value"] for day in days).to_list()
     assert shifted["value"].to_list() == dated["value"].to_list() == pytest.approx(expected)
+
+
+def test_a_keyword_serves_every_contract_of_an_array():
+    options, model = fb.Vanilla("call", [90, 100], 1), fb.BlackScholes(0.2)
+    found = fb.risk(options, model, MARKET, quantity=-20, tolerance=1e-6)
+    assert found["position"].to_numpy() == pytest.approx(-20 * fb.price(options, model, MARKET).value)

@@ -70,7 +70,11 @@ class CurveReader:
                 aside=True,
             )
             limits.enforce(
-                table.name, "cells", table.rows * len(table.columns), _MOST_CELLS, "Is it a curve?"
+                table.name,
+                "cells",
+                table.rows * len(table.columns),
+                _MOST_CELLS,
+                "Is it a curve or a surface?",
             )
             self.files.append(path)
             if vols and is_surface(table):

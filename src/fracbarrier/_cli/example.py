@@ -14,6 +14,11 @@ _FILES = {
     "market.toml": "its market: a rate curve, and a model for each underlying",
     "prices.csv": "a price history, for `hurst`",
     "chain.csv": "an option chain, for `calibrate`",
+    "equity/book.csv": "options on one stock, with an American put among them",
+    "equity/market.toml": "its dividends, and local volatility",
+    "equity/surface.csv": "its implied volatilities",
+    "fx/blotter.csv": "FX barriers and touches, as a desk books them",
+    "fx/market.toml": "their smile, by delta",
 }
 
 
@@ -21,7 +26,7 @@ _FILES = {
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default=".")
 @click.option("--force", is_flag=True, help="Replace files that have these names and other contents.")
 def command(folder: Path, force: bool) -> None:
-    """Write an example book, market file, price history and option chain into FOLDER (default: here).
+    """Write example books, market files, a price history and an option chain into FOLDER (default: here).
 
     The names and numbers in them are made up.
     """
@@ -29,9 +34,9 @@ def command(folder: Path, force: bool) -> None:
     changed = [str(path) for path, data in contents.items() if path.exists() and path.read_bytes() != data]
     if changed and not force:
         raise InputError(f"{', '.join(changed)} would be overwritten. Give another folder, or --force")
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, data in contents.items():
+    for (path, data), about in zip(contents.items(), _FILES.values(), strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft:
             draft.write_bytes(data)
-        print(printable(f"{path}: {_FILES[path.name]}"))
+        print(printable(f"{path}: {about}"))
     print(printable(f"Try: fracbarrier price {folder / 'book.csv'} --market {folder / 'market.toml'}"))

@@ -59,7 +59,7 @@ def command(subject: Session, by: str, tenors: bool, plot: Path | None) -> int:
         subject.write(found.trades if by == "trade" else getattr(found, f"by_{by}"), sheets)
     elif by == "trade" and subject.book.size:
         _print_trades(found)
-    if shown and subject.book.size and not (subject.single and by == "trade"):
+    if shown and subject.book.size and by != "tenor" and not (subject.single and by == "trade"):
         # Seven amounts beside their labels are too wide for one table.
         for names, title in ((("position", *MONEY[:3]), "Totals"), (MONEY[3:], "Totals, continued")):
             print_totals(found.by_underlying.select("currency", "underlying", "failed", *names), title)

@@ -41,6 +41,8 @@ def cell(value: Any, column: str = "", error: Any = None) -> str:
         places = max(math.ceil(-math.log10(error)), 0)
         if places < (2 if money and size >= 1.0 else _DIGITS - 1 - math.floor(math.log10(max(size, error)))):
             return f"{round(value, places) + 0.0:,.{places}f}"
+    if error and size < error:
+        return f"{value + 0.0:.1g}"
     if (1.0 if money else 1e5) <= size < 1e15:
         return f"{value:,.2f}"
     return f"{value + 0.0:,.{3 if money or column.endswith('deviations') else _DIGITS}g}"

@@ -12,11 +12,8 @@ from fracbarrier._fields.display import cells
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _GAP = 2
-_LEAST_TEXT, _MOST_TEXT, _MOST_NAME = (
-    24,
-    70,
-    32,
-)  # characters: of a column of sentences, and of any other text
+# In characters: the width of a column of sentences, and the most for any other text.
+_LEAST_TEXT, _MOST_TEXT, _MOST_NAME = 24, 70, 32
 # The columns that go first, in that order. After them any column may go, from the right, but the `_NEEDED`.
 _DISPENSABLE = (
     "lowest", "highest", "check_engine", "from", "roots", "exercise", "expiry", "right", "strike", "barrier",

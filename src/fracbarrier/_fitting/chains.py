@@ -18,6 +18,7 @@ from fracbarrier._fields.catalogue import CALL, FIELDS, IN_POINTS, MOST_YEARS, S
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.kinds import Choice, Number, squeeze, tenor_years
 from fracbarrier._fields.trades import failed_rows
+from fracbarrier._files import limits
 from fracbarrier._files.cells import SERIALS, Cells, Parsed, as_text, distinct, each_distinct
 from fracbarrier._files.dates import readings
 from fracbarrier._files.table import NoHeaderError
@@ -70,6 +71,11 @@ class _Columns:
         }
         self.table = replace(
             table, header=[names.get(*each) for each in zip(table.columns, table.header, strict=True)]
+        )
+        cells = table.rows * len(table.columns)
+        limits.enforce(table.name, "rows", table.rows, limits.CHAIN_ROWS, "Give one underlying, on one date")
+        limits.enforce(
+            table.name, "cells", cells, limits.WHOLE_CELLS, "Leave out the columns that are not read"
         )
         chunk = self.table.whole()
         layout = layout_of(self.table, chunk.frame)

@@ -12,6 +12,7 @@ import polars as pl
 from fracbarrier._fields.errors import Diagnostic, InputError
 from fracbarrier._fields.kinds import squeeze, suggestion
 from fracbarrier._fields.trades import failed_rows
+from fracbarrier._files import limits
 from fracbarrier._files.cells import Cells, Parsed, as_text, distinct
 from fracbarrier._files.dates import period_end, utc_offset
 from fracbarrier._files.footers import TOTAL
@@ -69,6 +70,8 @@ def read_history(path: Path, spelling: Spelling, column: str | None = None, kind
         if not realised:
             raise InputError(f"{problem}, or give --column") from None
         table = open_table(path, lambda cell: _plain(cell)[:1].isalpha(), spelling)  # named by their tickers
+    size = table.rows * len(table.columns)
+    limits.enforce(table.name, "cells", size, limits.WHOLE_CELLS, "Keep the dates and one series")
     chunk, notes = table.whole(), [*table.notices]
     tickers, skip = _tickers(table, chunk)
     dated = table.columns[0] if tickers else _date_column(table, chunk.frame)

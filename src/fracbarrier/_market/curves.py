@@ -68,6 +68,8 @@ class Curve:
     """Continuously compounded zero rates by time in years.
 
     Discount factors are log-linear between the times, and the last forward rate continues.
+
+    >>> fb.Curve(times=[0.25, 1], zero_rates=[0.043, 0.04])
     """
 
     times: tuple[float, ...]

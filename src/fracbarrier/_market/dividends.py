@@ -41,6 +41,8 @@ class Dividends:
 
     Give `cash`, `proportional` or both. A dividend at time 0 or before has been paid, and one after expiry
     does not count. Those of one date are added up. A `dividend_yield` applies as well.
+
+    >>> fb.Dividends(times=[0.25, 0.75], cash=[1.5, 1.5])
     """
 
     times: tuple[float, ...]

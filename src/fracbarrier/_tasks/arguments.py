@@ -21,7 +21,7 @@ from fracbarrier._files.spelling import Spelling
 from fracbarrier._files.table import item_text
 from fracbarrier._models.rules import dynamics_fields
 from fracbarrier._pricing.api import checked_seed, checked_threads
-from fracbarrier._tasks.subject import Subject, trades_of
+from fracbarrier._tasks.subject import SETTINGS, Subject, trades_of
 
 _BY_KEY = {squeeze(name): name for name in NAMES}
 _OF_A_MODEL = [
@@ -144,7 +144,9 @@ class Arguments:
             if single:
                 cells = {column.name: text_of(column[0]) for column in columns} | cells
             else:
-                book = pl.DataFrame(columns)
+                terms = {name: pl.lit(text) for name, text in cells.items() if name not in SETTINGS}
+                book = pl.DataFrame(columns).with_columns(**terms)
+                cells = {name: text for name, text in cells.items() if name not in terms}
         market = market or self.whole_market(shared)
         found = trades_of(book, cells, market, replace(self.reading, keep=keep), self.notes.append)
         seed, threads = checked_seed(self.own.get("seed", 0)), checked_threads(self.own.get("threads"))

@@ -19,7 +19,7 @@ from fracbarrier._numerics.threads import limited_to
 from fracbarrier._numerics.types import Ints
 from fracbarrier._pricing.evaluate import Run
 
-_SETTINGS = ("engine", "tolerance", *DATING)
+SETTINGS = ("engine", "tolerance", *DATING)
 
 Say = Callable[[str], None]
 Watch = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
@@ -69,7 +69,7 @@ class Subject:
 def trades_of(book: Any, cells: dict[str, str], market: MarketLike, reading: Reading, say: Say) -> Book:
     """A book under the settings among the cells; or, without one, the trade that they describe."""
     if book is not None:
-        for name in (name for name in cells if name not in _SETTINGS):
+        for name in (name for name in cells if name not in SETTINGS):
             flag = "--" + name.replace("_", "-").replace(".", "-")
             raise InputError(f"{flag} describes one trade, but a book is given too. Put {name} in the book")
         found, notes = load_book(book, market, replace(reading, settings=cells)), []

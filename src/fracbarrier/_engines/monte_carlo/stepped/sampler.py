@@ -37,6 +37,8 @@ from fracbarrier._numerics.records import table
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._problem.problem import Problem
 
+_MOST_LOG_MOMENT = 4.0  # of the jumps' product squared: exp(4) is some 50 paths for one that counts
+
 _PER_STEP, _PER_JUMP = 25.0, 30.0  # half of the nanoseconds, since these paths need a larger budget
 
 
@@ -93,10 +95,13 @@ class SteppedSampler:
         """Those of the martingale as a control variate; NaN where regression may find them.
 
         It may have no variance at a ρ above 0, or after a cash dividend, and then nor has a call's payoff.
-        So a call is priced as a put and a forward, and any other trade is left alone.
+        With many large jumps its mean lies on paths too rare to be drawn. So there a call is priced as a put
+        and a forward, and any other trade is left alone.
         """
-        terms, expiry = problem.terms, problem.expiry
-        if self.dynamics.parameters["rho"][0] <= 0 and not self.nodes["paid"].any():
+        terms, expiry, jumps = problem.terms, problem.expiry, problem.jumps
+        square = np.exp(2.0 * (jumps.log_mean + jumps.spread**2)) - 1.0
+        wild = ((jumps.intensity * square + 2.0 * jumps.drift) * expiry > _MOST_LOG_MOMENT).any()
+        if self.dynamics.parameters["rho"][0] <= 0 and not self.nodes["paid"].any() and not wild:
             return np.full(problem.size, np.nan)
         forward = problem.start * np.exp(
             problem.carry_after_dividends(expiry) - problem.integrated_rate(expiry)
