@@ -58,3 +58,16 @@ def test_other_commands_keep_their_columns(release, tmp_path, monkeypatch, capsy
         output = capsys.readouterr().out
         found = json.loads(output) if "--json" in line else dict.fromkeys(output.splitlines()[0].split(","))
         assert set(names) <= set(found[0] if isinstance(found, list) else found), line
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_stored_fits_and_risk_open_and_keep_their_values(release):
+    for name, value, error in pl.read_csv(release / "fitted-prices.csv").rows():
+        found = fb.price_book(
+            pl.DataFrame({"right": ["put"], "strike": 90, "expiry": 1, "underlying": "ACME"}), release / name
+        )
+        assert abs(found["value"][0] - value) <= found["error"][0] + error, name
+    assert (
+        fb.price_book(release / "risk.xlsx", release / "market.toml").height
+        == pl.read_csv(release / "book.csv").height
+    )

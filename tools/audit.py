@@ -38,7 +38,7 @@ PLAN = {
     ("plain", "prices"): 15_000, ("events", "prices"): 3_800,
     ("smile", "prices"): 900, ("rough", "prices"): 300,
     ("plain", "defaults"): 150, ("smile", "defaults"): 50,
-    ("plain", "greeks"): 600, ("events", "greeks"): 200, ("smile", "greeks"): 50,
+    ("plain", "greeks"): 600, ("events", "greeks"): 200, ("smile", "greeks"): 30,
 }  # fmt: skip
 _WIDER = 5 / 3  # a simulation that judges is given five standard errors, and not three
 

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+from importlib.resources import files
 
 import click
 
@@ -44,7 +45,18 @@ def surface():
         "simulate": fb.simulate(*given[1:], steps=1, paths=1),
         "estimate_hurst": fb.estimate_hurst(fb.fractional_paths(0.6, 500, 1, seed=0)[0], kind="levels"),
     }
+    chain = files("fracbarrier") / "_examples" / "chain.csv"
+    tasks = {
+        "risk": fb.risk(*given),
+        "scenarios": fb.scenarios(*given),
+        "calibrate": fb.calibrate(chain, "black-scholes"),
+    }
     return {
+        **{f"result of fb.{k}": [name for name in dir(v) if name[0] != "_"] for k, v in tasks.items()},
+        **{
+            f"VolSurface.{k}": _parameters(getattr(fb.VolSurface, k))
+            for k in ("implied_vol", "from_fx_quotes")
+        },
         **{f"fb.{name}": _parameters(getattr(fb, name)) for name in fb.__all__},
         **{f"result of fb.{k}": [field.name for field in dataclasses.fields(v)] for k, v in results.items()},
         **{f"fracbarrier {name}": flags(name) for name in COMMANDS},

@@ -34,7 +34,7 @@ if _TYPE_CHECKING:
     from fracbarrier._tasks.api import compare, hedge, implied, risk, scenarios
     from fracbarrier._tasks.fit import calibrate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccuracyWarning", "Barrier", "BlackScholes", "Counterparty", "Curve", "Dividends", "DoubleBarrier",
     "Fractional", "Hedging", "Heston", "HullWhite", "InputError", "Jumps", "LocalVolatility", "Market",

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import audit
 import mpmath
 import numpy as np
 import pytest
@@ -159,11 +160,8 @@ def test_bad_parameters_are_refused_by_name(given, said):
         fb.price(KNOCK_OUT, replace(MODEL, **given), MARKET)
 
 
-def test_simulation_leans_on_no_forward_whose_mean_lies_on_rare_paths():
-    model = fb.Heston(0.2, 2, 0.16, 0.3, -0.8, jumps=fb.Jumps(4, 0.76))
-    digital, market = fb.Vanilla("call", 120, 10, payoff="cash"), fb.Market(100, 0.0, 0.05)
-    exact, found = (
-        fb.price(digital, model, market),
-        fb.price(digital, model, market, engine="monte-carlo", tolerance=3e-3),
-    )
-    assert abs(found.value - exact.value) <= found.error
+@pytest.mark.parametrize("number", [470, 731])
+def test_simulation_leans_on_no_forward_whose_mean_lies_on_rare_paths(number):
+    """Bates's model with forty large jumps, and local volatility at a total variance near ten."""
+    case = audit.DRAWS["smile"](0, number)
+    assert audit._price(case, "monte-carlo", 3e-3, number).agrees(audit._price(case, share=1e-4))

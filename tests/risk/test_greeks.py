@@ -298,3 +298,18 @@ def test_notebook_display():
         text in page for text in ("<th>gamma</th>", "<td>19, 29</td>", "shape (20, 30)", "touched now")
     )
     assert "hurst_risk" not in page
+
+
+def test_a_simulated_delta_warns_where_its_steps_cannot_follow_the_value():
+    touch = {
+        "type": "one-touch",
+        "lower_barrier": 98.8,
+        "expiry": 0.5,
+        "spot": 100,
+        "rate": 0.05,
+        "sigma": 0.15,
+    }
+    touch |= {"dividends": fb.Dividends([0.002], [1.5]), "engine": "monte-carlo", "tolerance": 1e-3}
+    near, far = (with_greeks(trade(**touch | {"spot": spot}), Run(), only=()) for spot in (99.5, 115))
+    assert [each.message(0)[:19] for each in near.diagnostics if each.rows.size] == ["delta may be off by"]
+    assert not any(each.rows.size for each in far.diagnostics)

@@ -94,16 +94,16 @@ class Bumps:
     """How to find, by finite differences, the Greeks that an engine does not give itself.
 
     Steps are shares of the change over which the price bends: `spot` for a stencil of `spot_points`, and
-    `other` for one of three. `twice` is the relative step in the volatility for volga and vanna. They balance
-    the stencil's truncation against the engine's noise, as measured by tests/risk/test_greeks.py. Where more
-    digits are cheap, a value whose error exceeds `relative_error` of it is solved again. With `plain_theta`,
-    tomorrow's price needs no frozen resolution. Local volatility is derived anew at each spot, which adds
-    noise, so `spot_on_surface` may ask for a longer step.
+    `other` for one of three. `volga` is the relative step in the volatility for it and for vanna. They
+    balance the stencil's truncation against the engine's noise, as measured by tests/risk/test_greeks.py.
+    Where more digits are cheap, a value whose error exceeds `relative_error` of it is solved again. With
+    `plain_theta`, tomorrow's price needs no frozen resolution. Local volatility is derived anew at each spot,
+    which adds noise, so `spot_on_surface` may ask for a longer step.
     """
 
     spot: float
     other: float
-    twice: float = 1e-3
+    volga: float = 1e-3
     spot_points: int = 5
     relative_error: float = nan
     plain_theta: bool = False

@@ -101,7 +101,7 @@ def _compiled(trades: Trades, rows: Ints, run: Run) -> Outcome | None:
         trades, run = trades.take(rows), run.take(rows)
     if run.slack is not None or not (plain := Plain.of(trades.values, trades.size, run.elapsed)):
         return None
-    columns = {"delta": "spot", "gamma": "twice", **dict(run.sensitivities)} if run.derivatives else {}
+    columns = {"delta": "spot", "gamma": "gamma", **dict(run.sensitivities)} if run.derivatives else {}
     return plain.outcome(plain.by_images(run.derivatives), run.frozen, columns, run.progress)
 
 

@@ -20,7 +20,7 @@ from fracbarrier._risk.differences import TIME, differences, sharper
 
 GREEKS = ("delta", "gamma", "rho", "vega", "vega_h", "hurst_risk", "theta")
 _FIELD_OF = {"rho": "rate", "vega": "sigma", "vega_h": "sigma_h", "hurst_risk": "hurst"}
-FIELD_OF = {"delta": "spot", "gamma": "twice", **_FIELD_OF, "theta": TIME}  # as the compiled route names them
+FIELD_OF = {"delta": "spot", "gamma": "gamma", **_FIELD_OF, "theta": TIME}  # as the compiled route names them
 SENSITIVE = (
     "dividend_yield",
     "sigma_h2",

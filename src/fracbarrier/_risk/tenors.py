@@ -21,7 +21,7 @@ from fracbarrier._risk.volatility import by_steps, stencil
 
 _MOST_OWN = 15  # times; an input with more is moved at the usual tenors
 _USUAL = np.array([7 / 365, 1 / 12, 0.25, 0.5, 1, 2, 3, 5, 10, 30])
-_STEP = 0.02  # times `Bumps.twice`. A tenor's move bends a curve, so it is short
+_STEP = 0.02  # times `Bumps.volga`. A tenor's move bends a curve, so it is short
 
 Input = Curve | VolCurve | VolSurface
 

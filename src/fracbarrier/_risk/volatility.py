@@ -56,7 +56,7 @@ def moved(trades: Trades, size: float) -> Trades:
 
 def by_steps(base: Outcome, rows: Ints) -> Iterator[tuple[Ints, float]]:
     """These priced rows in groups, each with the relative step that suits its engines' noise."""
-    steps = base.of_engines(lambda engine: engine.bumps.twice)
+    steps = base.of_engines(lambda engine: engine.bumps.volga)
     for same in groups(rows, [np.unique(steps, return_inverse=True)[1]]):
         yield same, float(steps[same[0]])
 
@@ -121,13 +121,13 @@ def by_volatility(trades: Trades, base: Outcome, rows: Ints, seed: int) -> ByVol
         part, own = trades.take(same), base.take(same, extra=True)
         points, weights = stencil(partial(moved, part), share * unit)
         found = [with_delta(each, Run(seed, frozen=own)) for each in points]
-        slope, bend = np.ones(same.size), np.zeros(same.size)
+        slope, d2a_dp2 = np.ones(same.size), np.zeros(same.size)
         if not isinstance(sigma, VolSurface):
             vols = _at_the_money([part, *points], seed)
-            slope, bend = weights @ (vols[1:] - vols[0])
-        once, twice = weights @ [each.value - own.value for each in found]
+            slope, d2a_dp2 = weights @ (vols[1:] - vols[0])
+        dv_dp, d2v_dp2 = weights @ [each.value - own.value for each in found]
         vanna = weights[0] @ [each.extra["delta"] - own.extra["delta"] for each in found]
         slope = np.where(slope > 0, slope, np.nan)
-        out.vega[same], out.vanna[same], out.slope[same] = once / slope, vanna / slope, slope
-        out.volga[same] = (twice - once / slope * bend) / slope**2
+        out.vega[same], out.vanna[same], out.slope[same] = dv_dp / slope, vanna / slope, slope
+        out.volga[same] = (d2v_dp2 - dv_dp / slope * d2a_dp2) / slope**2
     return out

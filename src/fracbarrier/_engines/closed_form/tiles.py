@@ -14,7 +14,7 @@ from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._problem.packed import BROWNIAN_BY_SHIFT, RAISED, line
 from fracbarrier._problem.plain import find_kinds, find_terms, find_totals, load, pack
 
-BY_FIELD = ("spot", "twice", "time", *RAISED)
+BY_FIELD = ("spot", "gamma", "time", *RAISED)
 """The rows of derivatives: delta, gamma, theta, and then one by each of these fields."""
 _BY: Any = namedtuple("_BY", BY_FIELD)(*range(len(BY_FIELD)))
 
@@ -44,7 +44,7 @@ def _greeks(tile: Any, curves: Any, noises: int, exact: bool, count: int, first:
 
     Where images are `exact` at this point only, their slope is not the price's, and is left as NaN.
     """
-    delta, gamma, theta = out[_BY.spot, first:], out[_BY.twice, first:], out[_BY.time, first:]
+    delta, gamma, theta = out[_BY.spot, first:], out[_BY.gamma, first:], out[_BY.time, first:]
     rho, vega, void = out[_BY.rate, first:], out[_BY.sigma, first:], np.nan if exact else 0.0
     for i in range(count):
         t = lane(tile, i)

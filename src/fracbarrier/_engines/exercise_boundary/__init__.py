@@ -17,6 +17,6 @@ ENGINE = Engine(
     scopes=(_MARKET | allowing(Feature.EARLY_EXERCISE) | needing(Feature.ONE_BOUNDARY),),
     tolerance=1e-6,
     cost=30.0,
-    bumps=Bumps(spot=1e-2, other=1e-3, twice=1e-2),
+    bumps=Bumps(spot=1e-2, other=1e-3, volga=1e-2),
     fallback="pde",
 )

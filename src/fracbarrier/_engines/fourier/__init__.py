@@ -23,5 +23,5 @@ ENGINE = Engine(
     tolerance=1e-8,
     looser={Feature.ROUGH_HESTON: 1e-6},
     cost=10.0,
-    bumps=Bumps(spot=4e-3, other=1e-3, twice=5e-3),
+    bumps=Bumps(spot=4e-3, other=1e-3, volga=5e-3),
 )

@@ -29,7 +29,20 @@ CLAIM = record("years forward strike sign asset cash variance jumps jump_size ju
 """
 RESULT = record("value error dv_dx d2v_dx2")
 _TILE = tile_of(
-    "x", "y", "dx", "dy", "root_x", "root_y", "r_x", "r_y", "log_x", "log_y", "value", "once", "twice", "size"
+    "x",
+    "y",
+    "dx",
+    "dy",
+    "root_x",
+    "root_y",
+    "r_x",
+    "r_y",
+    "log_x",
+    "log_y",
+    "value",
+    "dv_dx",
+    "d2v_dx2",
+    "size",
 )
 _CHUNK = 16  # nodes at a time
 
@@ -114,7 +127,7 @@ def _chunk(
         z = complex(node.x, node.y)
         payoff = (scaled(z, term.pole + term.cash) - term.cash) * inverse(z * z - z)
         whole = cexp(complex(node.log_x, node.log_y)) * payoff * complex(node.dx, node.dy)
-        node.value, node.once, node.twice = whole.imag, (whole * z).imag, (whole * z * z).imag
+        node.value, node.dv_dx, node.d2v_dx2 = whole.imag, (whole * z).imag, (whole * z * z).imag
         node.size = abs(whole.real) + abs(whole.imag)
 
 
@@ -123,7 +136,7 @@ def _integral(
     model: Any, claim: Any, term: Term, p: float, b: float, angle: float, tile: Any
 ) -> tuple[float, float, float, float]:
     """As a `RESULT`, without the residues."""
-    value = once = twice = total = rounding = tail = before = 0.0
+    value = dv_dx = d2v_dx2 = total = rounding = tail = before = 0.0
     end, change, spacing = _LAST_Y, math.inf, _FIRST_STEP
     for level in range(_MOST_HALVINGS + 1):
         step, y = (2.0 * spacing, spacing) if level else (spacing, 0.0)
@@ -132,10 +145,10 @@ def _integral(
             last = 0.0
             for i in range(_CHUNK):
                 node, weight = lane(tile, i), 0.5 if y + i == 0.0 else 1.0
-                value, once, twice = (
+                value, dv_dx, d2v_dx2 = (
                     value + weight * node.value,
-                    once + weight * node.once,
-                    twice + weight * node.twice,
+                    dv_dx + weight * node.dv_dx,
+                    d2v_dx2 + weight * node.d2v_dx2,
                 )
                 total += node.size
                 rounding += node.size * (1.0 + abs(node.log_x) + abs(node.log_y))
@@ -156,8 +169,8 @@ def _integral(
     return (
         value * weight,
         (change + tail) / math.pi + _ROUNDING * rounding * weight,
-        once * weight,
-        twice * weight,
+        dv_dx * weight,
+        d2v_dx2 * weight,
     )
 
 

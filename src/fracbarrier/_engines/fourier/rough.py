@@ -148,13 +148,13 @@ def _on_nodes(best: Floats, years: float, step: float, count: int) -> Floats:
 @reduction
 def _sums(real: Floats, imaginary: Floats, step: float, k: float) -> tuple[float, float, float, float]:
     """Re Σ (M / q) e^(-iuk) z^p, for p from 0 to 3."""
-    none = once = twice = thrice = 0.0
+    u0 = u1 = u2 = u3 = 0.0
     for n in range(real.size):
         u = step * n
         term = turned(complex(real[n], imaginary[n]), -u * k)
-        none, once = none + term.real, once - u * term.imag
-        twice, thrice = twice - u * u * term.real, thrice + u * u * u * term.imag
-    return none, none / 2 + once, none / 4 + once + twice, none / 8 + 0.75 * once + 1.5 * twice + thrice
+        u0, u1 = u0 + term.real, u1 - u * term.imag
+        u2, u3 = u2 - u * u * term.real, u3 + u * u * u * term.imag
+    return u0, u0 / 2 + u1, u0 / 4 + u1 + u2, u0 / 8 + 0.75 * u1 + 1.5 * u2 + u3
 
 
 @lean

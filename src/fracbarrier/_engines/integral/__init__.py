@@ -15,7 +15,7 @@ ENGINE = Engine(
     scopes=(ONE_FACTOR | BARRIERS | ANY_CARRY | needing(Feature.CONTINUOUS) | allowing(Feature.WINDOW),),
     tolerance=1e-8,
     cost=100.0,
-    bumps=Bumps(spot=4e-3, other=5e-4, twice=5e-3, spot_points=3, relative_error=1e-5),
+    bumps=Bumps(spot=4e-3, other=5e-4, volga=5e-3, spot_points=3, relative_error=1e-5),
     solve_plain=solve_plain,
     without_barrier="closed-form",
 )

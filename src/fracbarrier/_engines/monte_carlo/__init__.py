@@ -33,6 +33,6 @@ ENGINE = Engine(
     looser=dict.fromkeys(_STOCHASTIC, 3e-4),
     cost=3e5,
     cost_per_fixing=50.0,
-    bumps=Bumps(spot=0.15, other=5e-2, twice=8e-2, spot_points=3),
+    bumps=Bumps(spot=0.15, other=5e-2, volga=8e-2, spot_points=3),
     statistical=True,
 )

@@ -58,5 +58,5 @@ ENGINE = Engine(
     },
     cost=3e4,
     cost_per_fixing=50.0,
-    bumps=Bumps(spot=2e-2, other=1e-3, twice=2e-2, spot_on_surface=0.16),
+    bumps=Bumps(spot=2e-2, other=1e-3, volga=2e-2, spot_on_surface=0.16),
 )

@@ -23,7 +23,7 @@ ENGINE = Engine(
     looser={Feature.DEFAULT: 1e-6},
     cost=100.0,
     cost_per_fixing=5.0,
-    bumps=Bumps(spot=2e-2, other=5e-4, twice=1e-2, relative_error=2e-7),
+    bumps=Bumps(spot=2e-2, other=5e-4, volga=1e-2, relative_error=2e-7),
     adjoint=True,
     without_barrier="closed-form",
 )

@@ -18,23 +18,24 @@ _ORDERS = np.array([0.7, 1.0, np.inf])
 # With memory the order is 1 or 3H + 1/2 in the end. On grids that can be afforded it is about H + 1/2, within
 # this range, as measured for H from 0.03 to 0.3. `tools/audit.py --kind rough` checks it.
 _ROUGH_RANGE = np.array([-0.15, 0.0, 0.55])
+_ASTRAY = 0.05  # a control that misses by more has its mean on paths too rare to draw, as at a huge variance
 _STILL = 1e-7  # a control that varies less than this, as at a ρ of 0, gets no weight
 
 
 def from_nested_grids(
-    means: Floats, control: Floats, weight: Floats, stake: Floats, paths: int, model: Diffusion
+    means: Floats, control: Floats, weight: Floats, tame: bool, stake: Floats, paths: int, model: Diffusion
 ) -> Estimate:
     """From means by (trade, scramble, grid), and those of a control whose own mean is 0.
 
-    A `weight` for that which is NaN is found by regression over the scrambles.
+    If that is `tame`, and the paths find its mean, regression over the scrambles replaces its `weight`.
     """
     orders = float(model.hurst[0]) + 0.5 + _ROUGH_RANGE if isinstance(model, ROUGH) else _ORDERS
     # The bias that is left, over the change on so many halvings of the step, at each of those orders.
     left = {halvings: 1.0 / (2.0 ** (halvings * orders) - 1.0) for halvings in (1, 2)}
     value, miss = (each[..., 0] + left[2][1] * (each[..., 0] - each[..., 2]) for each in (means, control))
-    centred, fitted = miss - mean_of(miss)[:, None], np.where(np.isnan(weight), FITTED, 1.0)
-    spread = mean_of(centred * centred) + _STILL**2
-    weight = np.where(np.isnan(weight), mean_of(centred * value) / spread, weight)
+    centred, regressed = miss - mean_of(miss)[:, None], tame & (np.abs(mean_of(miss)) < _ASTRAY)
+    spread, fitted = mean_of(centred * centred) + _STILL**2, np.where(regressed, FITTED, 1.0)
+    weight = np.where(regressed, mean_of(centred * value) / spread, weight)
     value, grids = value - weight[:, None] * miss, means - weight[:, None, None] * control
     changes = [np.abs(np.diff(left[k])).max() * (grids[..., 0] - grids[..., k]) for k in left]
     sizes = np.abs([mean_of(change) for change in changes])

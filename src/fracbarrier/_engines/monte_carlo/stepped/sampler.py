@@ -37,8 +37,6 @@ from fracbarrier._numerics.records import table
 from fracbarrier._numerics.types import Floats, Ints
 from fracbarrier._problem.problem import Problem
 
-_MOST_LOG_MOMENT = 4.0  # of the jumps' product squared: exp(4) is some 50 paths for one that counts
-
 _PER_STEP, _PER_JUMP = 25.0, 30.0  # half of the nanoseconds, since these paths need a larger budget
 
 
@@ -89,27 +87,17 @@ class SteppedSampler:
         forward = problem.start * np.exp(problem.carry(problem.expiry))
         stake = bond * (np.maximum(terms.asset * forward, terms.cash) + terms.end_rebate) + terms.hit_rebate
         control = means[1] * np.exp(problem.jumps.drift * problem.expiry)[:, None, None] - 1.0
-        return from_nested_grids(means[0], control, self._weights(problem), stake, paths, problem.dynamics)
+        # The control may have no variance at a ρ above 0, or after a cash dividend.
+        tame = self.dynamics.parameters["rho"][0] <= 0 and not self.nodes["paid"].any()
+        return from_nested_grids(means[0], control, _by_parity(problem), tame, stake, paths, problem.dynamics)
 
-    def _weights(self, problem: Problem) -> Floats:
-        """Those of the martingale as a control variate; NaN where regression may find them.
 
-        It may have no variance at a ρ above 0, or after a cash dividend, and then nor has a call's payoff.
-        With many large jumps its mean lies on paths too rare to be drawn. So there a call is priced as a put
-        and a forward, and any other trade is left alone.
-        """
-        terms, expiry, jumps = problem.terms, problem.expiry, problem.jumps
-        square = np.exp(2.0 * (jumps.log_mean + jumps.spread**2)) - 1.0
-        wild = ((jumps.intensity * square + 2.0 * jumps.drift) * expiry > _MOST_LOG_MOMENT).any()
-        if self.dynamics.parameters["rho"][0] <= 0 and not self.nodes["paid"].any() and not wild:
-            return np.full(problem.size, np.nan)
-        forward = problem.start * np.exp(
-            problem.carry_after_dividends(expiry) - problem.integrated_rate(expiry)
-        )
-        weights: Floats = (
-            ((terms.sign > 0) & ((terms.upper < np.inf) == terms.knock_in)) * terms.asset * forward
-        )
-        return weights
+def _by_parity(problem: Problem) -> Floats:
+    """The martingale's weights as a control that price a call as a put and a forward, and leave the rest."""
+    terms, expiry = problem.terms, problem.expiry
+    forward = problem.start * np.exp(problem.carry_after_dividends(expiry) - problem.integrated_rate(expiry))
+    weights: Floats = ((terms.sign > 0) & ((terms.upper < np.inf) == terms.knock_in)) * terms.asset * forward
+    return weights
 
 
 def dynamics_of(model: Diffusion, grids: list[Floats], life: tuple[float, float]) -> Dynamics:
