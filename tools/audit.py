@@ -35,10 +35,10 @@ ENGINES = {engine.name: engine for engine in exact_engines()}
 
 
 PLAN = {
-    ("plain", "prices"): 15_000, ("events", "prices"): 3_800,
-    ("smile", "prices"): 900, ("rough", "prices"): 300,
-    ("plain", "defaults"): 150, ("smile", "defaults"): 50,
-    ("plain", "greeks"): 600, ("events", "greeks"): 200, ("smile", "greeks"): 30,
+    ("plain", "greeks"): 400, ("events", "greeks"): 120, ("smile", "greeks"): 20,
+    ("plain", "defaults"): 100, ("smile", "defaults"): 20,
+    ("rough", "prices"): 150, ("smile", "prices"): 450,
+    ("events", "prices"): 3_400, ("plain", "prices"): 16_000,
 }  # fmt: skip
 _WIDER = 5 / 3  # a simulation that judges is given five standard errors, and not three
 

@@ -52,7 +52,7 @@ def test_the_plain_judges_notice_a_wrong_rule():
     case |= {"expiry": 1, "spot": 100, "rate": 0.05, "dividend_yield": 0, "sigma": 0.2}
     american = case | {"model": "black-scholes", "exercise": "american"}
     rough = case | {"model": "rough-bergomi", "hurst": 0.1, "vol.eta": 1, "vol.rho": -0.5, "monitoring": 4}
-    for right, wrong in ((american, {"exercise": "european"}), (rough, {"monitoring": 1})):
+    for right, wrong in ((american, {"exercise": "european"}), (rough, {"barrier": 70})):
         judge = audit.Priced(*audit.judged(right), False)
         assert judge.agrees(audit._price(right, share=3e-4))
         assert not judge.agrees(audit._price(right | wrong, share=3e-4))

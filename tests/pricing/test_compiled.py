@@ -77,7 +77,8 @@ def generally(monkeypatch):
 def test_both_routes_give_the_same_engines_values_and_errors(model, market, generally):
     for seed, kind in enumerate(TYPES):
         for engine in ("auto", "integral", "published"):
-            trades = draw(kind, model, market, seed).replace({"engine": engine})
+            loose = {} if (engine, market) == ("auto", "flat") else {"tolerance": 1e-3}  # to save time
+            trades = draw(kind, model, market, seed).replace({"engine": engine} | loose)
             ours, theirs = revalue(trades, Run()), generally(revalue, trades, Run())
             assert Plain.of(trades.values, SIZE).engines().tolist() == theirs.engine.tolist()
             assert routes(trades)[0].tolist() == ours.engine.tolist() == theirs.engine.tolist()

@@ -213,9 +213,10 @@ def test_a_bump_stays_on_the_live_side(fields, name, step):
 
 def test_simulated_delta_beside_the_barrier():
     fields = MIXED | OUT | {"spot": 95.005, "barrier": 95.0}
-    assert greeks_of(fields | {"engine": "monte-carlo"})["delta"] == pytest.approx(
-        greeks_of(fields)["delta"], rel=0.05
-    )
+    ours, truth = with_greeks(trade(**fields, engine="monte-carlo"), Run(), ()), greeks_of(fields)
+    assert ours.extra["delta"][0] == pytest.approx(truth["delta"], rel=0.05)
+    (warning,) = (each.message(0) for each in ours.diagnostics if each.level == "warning")
+    assert "gamma by much of itself" in warning
 
 
 def test_theta_holds_the_dates_and_the_age():

@@ -206,7 +206,7 @@ def _truncation(stencil: _Stencil, base: Outcome, moved: Outcome, move: Floats) 
     return Diagnostic.where(
         (gap > allowed).any(axis=0),
         lambda row: (
-            f"delta may be off by {gap[0, row]:.2g} and gamma by {gap[1, row]:.2g}: beside the barrier the "
+            f"delta may be off by {gap[0, row]:.2g}, and gamma by much of itself: beside the barrier the "
             f"value bends within this engine's steps in the spot, which are {stencil.step[row]:.2g}"
         ),
         "warning",

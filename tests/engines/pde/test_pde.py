@@ -10,7 +10,7 @@ from scipy.stats import norm, poisson
 
 import fracbarrier as fb
 from fracbarrier._engines.pde.grid import Grid
-from fracbarrier._engines.pde.moving_frame import _DAMPING
+from fracbarrier._engines.pde.ripples import _DAMPING
 from fracbarrier._engines.pde.scheme import GAMMA
 from fracbarrier._numerics.threads import limited_to
 from fracbarrier._pricing.evaluate import Run, evaluate, revalue
