@@ -21,9 +21,8 @@ _UNNOTICED_POWER = 4
 
 This is an empirical power, and not a bound: `make audit` checks it.
 """
-_HARMONICS = np.array(
-    [1.0, 2, 3, 4, 6, 8, 12, 16, 24, 32]
-)  # of a step, which fall as 1 / (π n) beyond the first
+_HARMONICS = np.array([1.0, 2, 3, 4, 6, 8, 12, 16, 24, 32])  # of a step, whose heights are 1 / (π n)
+_STEPS = 2  # in one date's values: at two barriers, or at a barrier and a digital's strike
 _MOST_DATES = 16  # of each kind: diffusion has had longer to damp the ripples of later ones
 
 
@@ -38,7 +37,7 @@ def damping_error(frame: MovingFrame, steps: Floats) -> Floats:
     n, taken = _HARMONICS[:, None, None], np.maximum(steps[:, None] * t / expiry, 1.0)
     phase = 2.0 * np.pi * n * np.minimum(passing / wavelength, 1e9)
     lost = -np.expm1(-_DAMPING * phase**4 / taken**3)
-    height = _PEAK / np.sqrt(count + 1.0) / np.where(n > 1.0, np.pi * n, 1.0)
+    height = _STEPS * _PEAK / np.sqrt(count + 1.0) / (np.pi * n)
     ripple = height * np.exp(-2.0 * (np.pi * n) ** 2 * np.minimum(blur / wavelength**2, 1e9))
     worst: Floats = (ripple * lost**_UNNOTICED_POWER * (count > 1.0)).max(axis=(0, 2))
     return worst
