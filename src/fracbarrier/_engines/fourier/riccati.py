@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from fracbarrier._numerics.compiler import inline, lean, routine
+from fracbarrier._numerics.compiler import inline, lean, reduction, routine
 from fracbarrier._numerics.complex_functions import csqrt, inverse, scaled
 from fracbarrier._numerics.rules import gauss_legendre
 from fracbarrier._numerics.types import Floats
@@ -25,6 +25,8 @@ SPACING = 0.125  # of y, in the frequency u = sinh(y) / 2
 DEPTH = 16  # octaves by which the mesh starts before f has moved, and before `_SHORTEST`
 _SHORTEST = -9.0  # octaves: a little under a day
 _POINTS = 8  # of the interpolation to an expiry
+_SMALL = 1e-4  # whose fourth power is lost in rounding
+_PASS = 16  # sums over the past are padded with zeros to a multiple of this, which fills the vector lanes
 _GAUSS, _GAUSS_WEIGHTS = gauss_legendre(8)
 
 
@@ -46,19 +48,25 @@ def last_node(years: float, m: int) -> int:
     return math.floor(m * math.log2(years)) + _POINTS // 2
 
 
+@inline
+def _kernel(s: float, alpha: float) -> float:
+    """(1 - s)^(α-1). Its binomial series is far cheaper, and is exact to rounding at a small s."""
+    if s > _SMALL:
+        return float((1.0 - s) ** (alpha - 1.0))
+    return 1.0 + (1.0 - alpha) * s * (1.0 + (2.0 - alpha) * s / 2.0 * (1.0 + (3.0 - alpha) * s / 3.0))
+
+
 @lean
 def lay_weights(alpha: float, m: int, out: Floats) -> None:
-    """The weight in h(1) of f at each lag. Far back it is a power of the lag to within rounding."""
+    """The weight in h(1) of f at each lag."""
     ratio = 2.0 ** (-1.0 / m)
     out[0] = (1.0 - ratio) ** alpha / math.gamma(alpha + 2.0)
     carried, later, per_gamma = alpha * out[0], ratio, 1.0 / math.gamma(alpha)
     for lag in range(1, out.size):
-        width, whole, near = later * (1.0 - ratio), 1.0, 0.5
-        if later > 1e-16:
-            whole = near = 0.0
-            for k in range(_GAUSS.size):
-                part = _GAUSS_WEIGHTS[k] * (1.0 - later + width * _GAUSS[k]) ** (alpha - 1.0)
-                whole, near = whole + part, near + part * (1.0 - _GAUSS[k])
+        width, whole, near = later * (1.0 - ratio), 0.0, 0.0
+        for k in range(_GAUSS.size):
+            part = _GAUSS_WEIGHTS[k] * _kernel(later - width * _GAUSS[k], alpha)
+            whole, near = whole + part, near + part * (1.0 - _GAUSS[k])
         out[lag], carried = carried + near * width * per_gamma, (whole - near) * width * per_gamma
         later *= ratio
 
@@ -76,18 +84,15 @@ def lagrange_weights(offset: float, out: Floats) -> None:
         product *= (k - x) / (out.size - k)
 
 
-@lean
-def _history(weights: Floats, moved: Floats, n: int, out: Floats) -> None:
-    """Σ weight × (f - f(0)) over the nodes before n. `moved` starts with three rows of 0."""
-    for i in range(2 * CHUNK):
-        out[i] = 0.0
-    for lag in range(1, n + 1, 4):
-        a, b, c, d = weights[lag], weights[lag + 1], weights[lag + 2], weights[lag + 3]
-        j = np.uint64(n - lag)
-        first, second, third = moved[j + np.uint64(3)], moved[j + np.uint64(2)], moved[j + np.uint64(1)]
-        fourth = moved[j]
-        for k in range(np.uint64(out.size)):
-            out[k] += (a * first[k] + b * second[k]) + (c * third[k] + d * fourth[k])
+@reduction
+def _history(weights: Floats, moved: Floats, out: Floats) -> None:
+    """Σ weight × (f - f(0)) over the nodes, for each row of `moved`. Four rows share each weight's load."""
+    for k in range(0, 2 * CHUNK, 4):
+        a = b = c = d = 0.0
+        for j in range(weights.size):
+            a, b = a + weights[j] * moved[k, j], b + weights[j] * moved[k + 1, j]
+            c, d = c + weights[j] * moved[k + 2, j], d + weights[j] * moved[k + 3, j]
+        out[k], out[k + 1], out[k + 2], out[k + 3] = a, b, c, d
 
 
 @routine
@@ -97,7 +102,10 @@ def log_moments(
     """ln M / (q t) at one chunk of frequencies, by (rising expiry, real or imaginary, frequency)."""
     first = m * first_octave(model, alpha, chunk)
     count = max(last_node(expiries[-1], m) - first + 1, 1)
-    moved, means = np.zeros((count + 3, 2 * CHUNK)), np.empty((count, 2 * CHUNK))
+    moved, means = np.zeros((2 * CHUNK, count + _PASS)), np.empty((count, 2 * CHUNK))
+    row, backward = np.empty(2 * CHUNK), np.zeros(count + _PASS)
+    for lag in range(1, count):
+        backward[count - lag] = weights[lag]
     known, rates, totals = np.empty(2 * CHUNK), np.zeros(2 * CHUNK), np.zeros(2 * CHUNK)
     u, near = np.empty(CHUNK), np.empty(_POINTS)
     for i in range(CHUNK):
@@ -107,9 +115,9 @@ def log_moments(
     v0, pull, tilt, kappa = model.v0, model.kappa * model.theta, model.rho * model.xi, model.kappa
     for n in range(count):
         t = 2.0 ** ((first + n) / m)
-        power, half, row, mean = t**alpha, 0.5 * (t - earlier), moved[n + 3], means[n]
+        power, half, mean = t**alpha, 0.5 * (t - earlier), means[n]
         own, earlier = power * weights[0], t
-        _history(weights, moved, n, known)
+        _history(backward[count - n : count + (-n) % _PASS], moved, known)
         for i in range(CHUNK):
             start, linear = -0.5 * (u[i] * u[i] + 0.25), complex(0.5 * tilt - kappa, tilt * u[i])
             c, b = (
@@ -122,6 +130,8 @@ def log_moments(
             h = complex(known[i], known[CHUNK + i])
             change = h * (complex(0.5 * tilt - kappa, tilt * u[i]) + scaled(h, 0.5 * square))
             row[i], row[CHUNK + i] = change.real, change.imag
+        for k in range(2 * CHUNK):
+            moved[k, n] = row[k]
         for part in range(0, 2 * CHUNK, CHUNK):
             for i in range(CHUNK):
                 k, q = part + i, -(u[i] * u[i] + 0.25)

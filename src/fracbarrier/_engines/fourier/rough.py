@@ -62,7 +62,7 @@ def _solve(model: Any, moments: Moments, level: int, chunks: int) -> None:
 
 @lean
 def _lags(model: Any, alpha: float, years: float, m: int) -> int:
-    return max(last_node(years, m) - m * first_octave(model, alpha, _MOST_CHUNKS - 1), 0) + 5
+    return max(last_node(years, m) - m * first_octave(model, alpha, _MOST_CHUNKS - 1), 0) + 1
 
 
 @routine
