@@ -2,16 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONUTF8=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 EXAMPLES := src/fracbarrier/_examples/equity
 
-.PHONY: demo test check bench audit release-check docs site
+.PHONY: demo test test-slow check bench audit release-check docs site
 
 demo: $(VENV)/.installed
 	$(BIN)/fracbarrier price $(EXAMPLES)/book.csv --market $(EXAMPLES)/market.toml
 
 test: $(VENV)/.developing
 	$(BIN)/fracbarrier warm-up  # once, and not in each of pytest's processes
-	OPENBLAS_NUM_THREADS=1 PYTHONUTF8=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.developing
+	$(PYTEST) -m slow
 
 check: $(VENV)/.developing
 	$(BIN)/ruff check .

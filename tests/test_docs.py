@@ -23,6 +23,7 @@ def pages(chosen):
 
 
 @pages([page for page in PAGES if BLOCK.search(page.read_text())])
+@pytest.mark.slow
 def test_examples_print_what_the_page_shows(page):
     shown = page.read_text()
     pairs = zip_longest(shown.splitlines(), replayed(shown).splitlines(), fillvalue="")
@@ -46,6 +47,7 @@ def test_generated_tables_are_current():
     assert [path.name for path, text in make_docs.pages() if text != path.read_text()] == [], "run make docs"
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

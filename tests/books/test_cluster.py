@@ -22,6 +22,8 @@ from fracbarrier._files import limits
 from fracbarrier._pricing.routing import costs_of
 from fracbarrier._risk.job import Job
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 LOOPBACK = {
     "host": "127.0.0.1",

@@ -121,6 +121,7 @@ def test_black_scholes_fits_a_term_structure(command):
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+@pytest.mark.slow
 def test_the_other_commands_work_on_a_smile(command, model):
     Path("m.toml").write_text(f"spot = {SPOT}\nrate = {RATE}\ndividend_yield = {YIELD}\n{model}")
     given = "--market m.toml"

@@ -6,9 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import fracbarrier as fb
 from fracbarrier._cli import warm_up
 from fracbarrier._cli.main import run
+
+pytestmark = pytest.mark.slow
 
 CALLED = """
 from fracbarrier._cli.rehearsal import rehearsals

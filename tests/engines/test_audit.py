@@ -10,6 +10,8 @@ import fracbarrier as fb
 from fracbarrier._engines.choice import engine_named
 from fracbarrier._pricing import compiled, evaluate
 
+pytestmark = pytest.mark.slow
+
 
 def audited(cases, engines=(), kind="plain", check="prices"):
     counts, faults = Counter(), []

@@ -101,6 +101,7 @@ CORRIDOR = {"lower": 85, "upper": 85 * np.exp(0.38)}
         ("down-and-out", "put", {"lower": 85, "jump": (1.0, -50)}),
     ],
 )
+@pytest.mark.slow
 def test_barriers_agree_with_a_lattice(kind, right, terms, exercise):
     expected = lattice_price(
         right,

@@ -22,6 +22,8 @@ from fracbarrier._files.writing import write_table
 from fracbarrier._pricing.outcome import Outcome
 from fracbarrier._pricing.routing import faults
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
 CELLS = [
     *(

@@ -13,6 +13,8 @@ from sample_books import CLEAN, HEADER, saved
 import fracbarrier as fb
 from fracbarrier._files import limits
 
+pytestmark = pytest.mark.slow
+
 MB = limits.MB
 CAPPED = """
 import json, resource, sys

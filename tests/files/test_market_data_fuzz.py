@@ -13,6 +13,8 @@ from test_file_fuzz import CELLS, ROUNDS, mutated
 import fracbarrier as fb
 from fracbarrier._cli.main import run
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = files("fracbarrier") / "_examples"
 BOOK = "right,strike,expiry\nput,95,2027-12-17\n"
 TOP = "valuation_date = 2026-12-21\nspot = 100\nrate = 0.04\n"

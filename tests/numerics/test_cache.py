@@ -11,6 +11,8 @@ import pytest
 import fracbarrier as fb
 from fracbarrier._numerics import threads
 
+pytestmark = pytest.mark.slow
+
 PROBE = """from fracbarrier._numerics.compiler import kernel
 from fracbarrier._numerics.factor import FACTOR
 

@@ -76,6 +76,7 @@ def test_kernels_are_cached_where_neither_the_package_nor_home_can_be_written(tm
     assert (first.stderr.count("\n"), "compiling" in first.stderr, second.stderr) == (1, True, "")
 
 
+@pytest.mark.slow
 def test_the_order_of_compiling_changes_no_bit(tmp_path):
     """A bond's moments are summed in any order, and that licence must not reach the clock inside the sum."""
     first = "fb.price(fb.ZeroCouponBond(1), fb.BlackScholes(0.2, short_rate=rate), fb.Market(rate=0.05)); "

@@ -138,6 +138,7 @@ document.title = JSON.stringify(seen);
 
 
 @browser
+@pytest.mark.slow
 def test_ten_thousand_trades_can_be_paged_sorted_searched_and_printed(tmp_path):
     rng, size = np.random.default_rng(0), 10_000
     terms = {"id": [f"T-{k}" for k in range(size)], "underlying": rng.integers(0, 300, size).astype(str)}
