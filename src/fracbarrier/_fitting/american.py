@@ -31,6 +31,7 @@ from fracbarrier._pricing.evaluate import Run, revalue
 
 _MOST_TURNS = 25
 _TOLERANCE = 2e-6  # of the spot: for the exact prices, and for the turns to have agreed
+_CLEAR = 50.0 * _TOLERANCE  # the least time value that has an implied volatility, being known to 2%
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,7 @@ def _in_volatility(quotes: Quotes, carry: Carry, left: Floats, exact: Floats, lo
     )
     payoff = np.maximum(np.where(quotes.call, 1.0, -1.0) * (forward - quotes.strike), 0.0)
     values = (np.array([exact, lognormal]) / discount - payoff) / np.sqrt(forward * quotes.strike)
-    distance, clear = np.abs(np.log(quotes.strike / forward)), values.min(axis=0) > 50.0 * _TOLERANCE
+    distance, clear = np.abs(np.log(quotes.strike / forward)), values.min(axis=0) > _CLEAR
     first, second = (implied_deviation(distance, np.log(np.where(clear, each, 1e-3))) for each in values)
     difference: Floats = (first - second) / np.sqrt(quotes.years)
     return difference

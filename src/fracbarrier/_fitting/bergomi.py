@@ -20,6 +20,7 @@ _NAMES = ["vol.eta", "vol.rho", "hurst"]
 _START = 1.5, -0.6, 0.2
 _MOST_KNOTS = 6
 _FORWARD_VOLS = 0.005, 5.0
+_CORRELATIONS = -0.999, 0.0  # above 0 the price is no martingale
 # Steps to each expiry, and doublings of the 64 paths: for the search, and for its correction and the error.
 _DRAFT, _FINE = (32, 6), (160, 10)
 _FLOOR = 1e-9  # of the forward: the paths say nothing of a smaller price
@@ -54,7 +55,7 @@ def fit_bergomi(surface: Surface, level: float, progress: Callable[[float], None
         times[np.abs(np.log(times / np.geomspace(times[-1], times[0], count)[:, None])).argmin(1)]
     )
     vector = np.append(_START, np.sqrt([mean_variance(few, knot) for knot in knots]))
-    bounds = np.array([BOUNDS["vol.eta"], (-0.999, 0.0), BOUNDS["hurst"], *[_FORWARD_VOLS] * knots.size]).T
+    bounds = np.array([BOUNDS["vol.eta"], _CORRELATIONS, BOUNDS["hurst"], *[_FORWARD_VOLS] * knots.size]).T
     vector = Sampled.of(partial(_prices, knots, _DRAFT), bounds, few, POINTS, NEAREST).minimised(
         vector, _WORTH_A_STEP
     )

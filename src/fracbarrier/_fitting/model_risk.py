@@ -24,6 +24,7 @@ from fracbarrier._risk.compare import about
 
 PAPERS = tuple(model for model in NOISES if model != "black-scholes")
 _TENORS = np.array([1, 2, 3, 6, 9, 12, 18, 24]) / 12.0  # at which a model without quotes is matched
+_FIRST_GUESS = 0.2  # of an implied volatility
 
 
 def _at_the_money(trade: Trades) -> tuple[Floats, Floats]:
@@ -36,7 +37,7 @@ def _at_the_money(trade: Trades) -> tuple[Floats, Floats]:
     many = trade.take(np.zeros(_TENORS.size, np.int64))
     fields = {name: many.get(name) for name in names if name in trade}
     where = _TENORS, 0.0 * _TENORS
-    return _TENORS, vols_of(prices_of(fields, *where), *where, np.full(_TENORS.size, 0.2))
+    return _TENORS, vols_of(prices_of(fields, *where), *where, np.full(_TENORS.size, _FIRST_GUESS))
 
 
 def beside_papers(trades: Trades, outcome: Outcome, run: Run) -> Outcome:

@@ -17,6 +17,8 @@ _FEWEST = 7  # the nearest pairs, which give the forward, and always count for t
 _SHARP, _VAGUE = 0.0025, 0.05  # standard errors of a rate: good for a curve, and good for nothing
 _SAME_DAY = 7 / 24 / 365  # years: just over the hours from the open to the close
 _FLAT = 1e-7  # rates that agree this well are one number
+_WRONG_SPOT = 0.05  # a log gap from spot to prepaid forward that no timing of the quotes explains
+_OTHER_FORWARD, _OTHER_RATE = 1e-3, 0.005  # gaps between what is given and what parity gives, worth a note
 
 
 @dataclass(frozen=True)
@@ -106,14 +108,14 @@ def forwards_of(quotes: Quotes, given: Carry) -> Forwards:
             f"spot is {spot:.8g}, but put-call parity gives a forward of {prepaid[k] / discount[k]:.8g} "
             f"in {times[k]:.4g} years"
         )
-        if abs(yields[k]) * times[k] > 0.05:
+        if abs(yields[k]) * times[k] > _WRONG_SPOT:
             raise InputError(f"{clash}. Correct the spot, or leave it out")
         notes.append(f"{clash}. The fit uses that forward, but dividend_yield cannot reproduce it")
     if sane.any():
         dividend_yield = curve_through(times[sane], yields[sane])
         if given.dividend_yield is not None:
             stated = exponent(given.dividend_yield, times) / times
-            if (np.abs(stated - yields) * times)[sane].max() > 1e-3:
+            if (np.abs(stated - yields) * times)[sane].max() > _OTHER_FORWARD:
                 notes.append("dividend_yield disagrees with put-call parity, whose forwards are used")
     else:
         dividend_yield = given.dividend_yield or 0.0
@@ -157,7 +159,7 @@ def _rate(pairs: list[_Pairs], given: Rate | None, notes: list[str]) -> Rate:
     sharp = errors <= _SHARP
     if given is not None:
         stated = exponent(given, times) / times
-        for k in np.flatnonzero(sharp & (np.abs(rates - stated) > 0.005 + 4 * errors))[-1:]:
+        for k in np.flatnonzero(sharp & (np.abs(rates - stated) > _OTHER_RATE + 4 * errors))[-1:]:
             notes.append(
                 f"rate is {stated[k]:.2%} to {times[k]:.4g} years, but put-call parity gives {rates[k]:.2%}. "
                 "Leave rate out to take it from the chain"

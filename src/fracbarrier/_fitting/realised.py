@@ -22,6 +22,7 @@ _NEAR = 64  # lags beyond which the day's mean changes a covariance by less than
 # What tells a volatility from a price: its log moves this much in a step, and much of that is undone in the
 # next.
 _LARGE_STEP, _UNDONE = 0.1, -0.15
+_LASTING = 1.7  # von Neumann's ratio of squared steps to variance, which is 2 for independent values
 
 
 def _averaged(hurst: float, count: int) -> Floats:
@@ -94,5 +95,5 @@ def looks_like_volatility(values: Floats) -> bool:
     if values.min() < 0 or (steps := np.diff(logs := np.log(values[values > 0]))).size < 2:
         return False
     size = steps @ steps
-    lasting = size < 1.7 * logs.size * logs.var()  # independent values would give 2
+    lasting = size < _LASTING * logs.size * logs.var()
     return bool(size > steps.size * _LARGE_STEP**2 and steps[1:] @ steps[:-1] < _UNDONE * size and lasting)

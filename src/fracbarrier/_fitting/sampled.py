@@ -27,6 +27,8 @@ BOUNDS = {
     "jumps.spread": (0.0, 1.0),
 }
 _STEP = 1e-5  # relative, of a forward difference: about the root of a volatility's rounding error
+_LEAST_SIZE = 0.01  # added to a parameter's size, so that one at 0 has a step too
+_SCOUTING = 1e-3  # the relative gain at which a search that only ranks the starts may stop
 
 Pricer = Callable[[Floats, Floats, Floats], Floats]
 """From rows of parameters, and some years and log-moneyness: rows of prices out of the money, on a forward of
@@ -125,7 +127,7 @@ class Sampled:
 
     def jacobian(self, vector: Floats) -> Floats:
         if (key := b"jacobian" + vector.tobytes()) not in self.known:
-            steps = _STEP * (np.abs(vector) + 0.01)
+            steps = _STEP * (np.abs(vector) + _LEAST_SIZE)
             steps[vector + steps > self.bounds[1]] *= -1.0
             self.known[key] = (self._vols(vector + np.diag(steps)) - self._at_points(vector)) / steps[:, None]
         return np.column_stack([self._at_quotes(row) * self.surface.weight for row in self.known[key]])
@@ -137,7 +139,7 @@ class Sampled:
         return levenberg_marquardt(weighted, self.jacobian, start, self.bounds, steps, tolerance)
 
     def best_of(self, starts: list[Floats]) -> Floats:
-        found = [self.minimised(start, 1e-3) for start in starts]
+        found = [self.minimised(start, _SCOUTING) for start in starts]
         return min(found, key=lambda vector: self.surface.error(self.residuals(vector)))
 
 

@@ -33,6 +33,8 @@ SETTLED = 1e-6  # in deviations: Newton's method converges quadratically, so suc
 _MOST_STEPS = 30
 _FIRST_DEPTH = 1.0  # deviations below its limit at which the first guess puts the boundary
 _FIXED_POINT_STEPS = 3  # which bring that guess within Newton's reach
+_MOST_RISE = 0.7  # of the way to its limit that one step may take the boundary, which must stay below it
+_LEAST_DEPTH = 1e-3  # of the first guess's depth: the same margin, for a guess from a coarser level
 _LEAST_VARIANCE = 1e-60
 
 # For each node, by point: the integrands' constants, then the log of the boundary, and what it makes of them.
@@ -202,7 +204,7 @@ def _settle(
             move = min(max(work.system[i, count], -scale), scale)
             size = max(size, abs(move) / scale) if move == move else np.inf
             # Before expiry the boundary stays below its limit.
-            logs[i + 1] += min(move, 0.7 * (logs[0] - logs[i + 1])) if squared else move
+            logs[i + 1] += min(move, _MOST_RISE * (logs[0] - logs[i + 1])) if squared else move
         if size == np.inf or (newton and size < SETTLED):
             break
     return size
@@ -261,7 +263,7 @@ def solve_puts(
                 if not coarser.size:
                     boundary[j] = boundary[0] - (depth if squared else 0.0)
                 elif squared:
-                    boundary[j] = min(boundary[j], boundary[0] - 1e-3 * depth)
+                    boundary[j] = min(boundary[j], boundary[0] - _LEAST_DEPTH * depth)
             scale = math.sqrt(larger(later[_VARIANCE, 0] - variance[count], _LEAST_VARIANCE))
             step = _settle(rule, own, known, boundary, squared, not coarser.size, scale, work)
             result.last_step, edge = max(result.last_step, step), boundary[count]

@@ -27,6 +27,7 @@ _MOST_PANELS = 64  # the work grows as their square, and finite differences are 
 _CLOCK_POWERS, _NODE_POWERS = (0.36, 0.6), (4, 3, 2)
 # Margins of safety, which the audit checks. Two levels can agree by chance, so the change before counts.
 _LAST_CHANGE, _EARLIER_CHANGE = 2.0, 0.03
+_ROUNDING = 64.0 * EPS  # of the payout: a margin for the sums over the nodes
 _GREEKS_ERROR = 1e-4  # relative: the accuracy that the manual states for delta and gamma
 
 
@@ -79,7 +80,7 @@ def _block(
         put = unit[rows] * [results[name] for name in ("value", "dv_dx", "d2v_dx2")]
         fresh = np.where(calls[rows], [put[0], put[0] - put[1], put[0] - 2.0 * put[1] + put[2]], put)
         step = np.abs(fresh - latest)
-        error = _LAST_CHANGE * step + _EARLIER_CHANGE * change + 64.0 * EPS * unit[rows]
+        error = _LAST_CHANGE * step + _EARLIER_CHANGE * change + _ROUNDING * unit[rows]
         error = np.where(results["last_step"] < SETTLED, error, np.inf)
         # The value does not depend on whether derivatives are asked for.
         kept = (level <= _FIRST_LEVEL) | np.isfinite(error[0]) | (frozen is not None)

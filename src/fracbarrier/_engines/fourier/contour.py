@@ -53,6 +53,7 @@ _FIRST_STEP, _MOST_HALVINGS, _LAST_Y = 0.125, 9, 48.0
 _NEGLIGIBLE = 1e-5  # of the tolerance: a term, or a number of jumps, that adds less is left out
 _RELATIVE = 1e-7  # of a small value's integrand: the most that its error may be, whatever the tolerance
 _ROUNDING = 16.0 * EPS  # of each term, and again for each unit of its exponent
+_REACHABLE = 1e3 * _ROUNDING  # of the payout: no other contour is tried to better such an error
 
 
 class Term(NamedTuple):
@@ -183,7 +184,7 @@ def _add_term(model: Any, claim: Any, term: Term, tile: Any, out: Any) -> None:
     for angle in (side, 0.25 * side, 0.0):
         trial = _integral(model, claim, term, p, b, angle, tile)
         found = trial if trial[1] < found[1] else found
-        if found[1] <= larger(claim.tolerance, 1e3 * _ROUNDING * (abs(term.asset) + abs(term.cash))):
+        if found[1] <= larger(claim.tolerance, _REACHABLE * (abs(term.asset) + abs(term.cash))):
             break
     asset, cash = term.asset * (claim.sign * (1.0 - p) > 0.0), term.cash * (claim.sign * p < 0.0)
     out.value += claim.sign * found[0] + asset + cash

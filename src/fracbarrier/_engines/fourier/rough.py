@@ -38,6 +38,8 @@ _GONE = -26.0  # ln |M|, below which a frequency is left out
 _LEAST_PERIOD = 8.0  # deviations, beyond the strike's own distance, that L starts from
 _START_ERROR = 2.0 ** (-0.5 * DEPTH)  # the relative change in f before the mesh starts, at most
 _FLOOR = 1e-9  # of the payout: what that start leaves at later times, with a margin. The tests measure it
+_ROUNDING = 64.0 * EPS  # of the intrinsic values that are taken off
+_FOR_MOMENTS, _FOR_IMAGES = 0.95, 0.01  # shares of the tolerance: for ln M, and for the far strikes' prices
 
 
 class Moments(NamedTuple):
@@ -169,7 +171,7 @@ def _record(claim: Any, nodes: Floats, period: float, out: Any) -> None:
     jump, images = claim.asset * claim.strike + claim.cash, claim.sign / math.expm1(0.5 * period)
     in_asset, in_cash = asset * (images + (claim.sign > 0)), claim.cash * ((claim.sign < 0) - images)
     value = weight * (jump * sums[1] - claim.cash * sums[0]) + in_asset + in_cash
-    out.error = abs(value - out.value) + 64.0 * EPS * (abs(in_asset) + abs(in_cash))
+    out.error = abs(value - out.value) + _ROUNDING * (abs(in_asset) + abs(in_cash))
     out.value = value
     out.dv_dx = weight * (jump * sums[2] - claim.cash * sums[1]) + in_asset
     out.d2v_dx2 = weight * (jump * sums[3] - claim.cash * sums[2]) + in_asset
@@ -202,7 +204,7 @@ def _invert(best: Floats, before: Floats, early: float, claims: Any, pending: An
                 nodes = _on_nodes(best, years, step, count)
                 doubts = _doubts(best, before, years, early, min(top, step * _MOST_NODES))
             _record(claim, nodes, period, out[row])
-            settled = not out[row].error > max(0.01 * claim.tolerance, _error(claim, (0.0, 0.0)))
+            settled = not out[row].error > max(_FOR_IMAGES * claim.tolerance, _error(claim, (0.0, 0.0)))
             if tried[row] and (settled or count == _MOST_NODES):
                 out[row].error += _error(claim, doubts)
                 pending[row] = False
@@ -249,7 +251,7 @@ def _at_expiry(model: Any, moments: Moments, e: int, claims: Any, levels: Ints, 
         if level >= FIRST_LEVEL:
             doubts, now = _doubts(best, before, years, early, math.inf), np.zeros(claims.size, np.bool_)
             for row in range(claims.size):
-                aim = max(0.95 * claims[row].tolerance, 2.0 * _error(claims[row], (0.0, 0.0)))
+                aim = max(_FOR_MOMENTS * claims[row].tolerance, 2.0 * _error(claims[row], (0.0, 0.0)))
                 if not levels[row] and (level == len(MESHES) - 1 or not _error(claims[row], doubts) > aim):
                     levels[row] = level
                 if not done[row] and levels[row] == level:

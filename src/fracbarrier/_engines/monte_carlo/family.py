@@ -22,6 +22,11 @@ _BLOCK_COST = 2e6
 _HELD = 64  # blocks whose sums are held at once
 _BATCH = 64  # trades that read a tile while it is in cache
 
+# When to refine the grid. These are tuned by timing. They change the work, and not what `error` covers.
+_BIAS_OF_TOLERANCE, _BIAS_OF_NOISE = 0.4, 0.7  # a bias below either share is left
+_HALVINGS = (1.0, 8.0)  # multiples of that bias at which the step is halved once, and twice
+_DROWNED = 0.3  # of a bias that no grid removes: more paths do not help a noise below this
+
 Payer = Callable[[Points, Any, int, int, Floats], None]
 """From the points, the key, and a first and a last tile, it adds to sums by (kind, trade, scramble, grid)."""
 
@@ -105,9 +110,11 @@ class Simulation:
         tolerance, room = self.request.tolerance[rows], np.maximum(sampler.finest - self.plan.grid[rows], 0)
         met = ~(estimate.error > tolerance) | self.exact[rows]
         # A finer grid affords fewer paths, so it pays only for a bias above the noise that those would leave.
-        worth = np.maximum(0.4 * tolerance, 0.7 * estimate.noise * 0.5 ** (0.5 * left))
-        finer = np.minimum(~met * np.digitize(estimate.sure_bias / worth, [1.0, 8.0]), room)
-        hopeless = (estimate.sure_bias > tolerance) & (estimate.noise < 0.3 * estimate.bias)
+        worth = np.maximum(
+            _BIAS_OF_TOLERANCE * tolerance, _BIAS_OF_NOISE * estimate.noise * 0.5 ** (0.5 * left)
+        )
+        finer = np.minimum(~met * np.digitize(estimate.sure_bias / worth, _HALVINGS), room)
+        hopeless = (estimate.sure_bias > tolerance) & (estimate.noise < _DROWNED * estimate.bias)
         return (finer == 0) & (met | hopeless | (left <= 0)), finer
 
     def _sums(self, payer: Payer, cost: float, shape: tuple[int, ...], done: int, doublings: int) -> Floats:
