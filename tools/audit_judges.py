@@ -13,6 +13,7 @@ from fracbarrier import Curve, Market, VolCurve, VolSurface
 _GRIDS = 3.0  # times the change between two grids, for methods of about first order
 _ROUGH_GRIDS = 6.0  # likewise, for an order as low as a quarter
 _FLOOR = 2e-3  # of a deviation of the payoff, lest two grids agree by chance
+_NARROWEST = 1 / 8  # corridor, in deviations: the lattice's work grows as the cube of the inverse
 _SIGMAS, _PATHS, _STEPS = 5.0, 12_000, 192
 
 
@@ -102,6 +103,8 @@ def by_lattice(case):
     spread, values = case.get("jumps.spread", 0.0), []
     jump = np.log1p(case.get("jumps.size", 0.0)) - spread**2 / 2
     gap = np.log(upper / lower) if lower and upper < np.inf else deviation
+    if gap < _NARROWEST * deviation:
+        return None
     for cells in (12, 24):
         spacing = gap / cells / np.ceil(gap / deviation)
         values.append(lattice_price(

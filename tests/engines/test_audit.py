@@ -60,6 +60,14 @@ def test_the_plain_judges_notice_a_wrong_rule():
         assert not judge.agrees(audit._price(right | wrong, share=3e-4))
 
 
+def test_the_lattice_declines_a_corridor_too_narrow_to_afford():
+    case = {"type": "double-knock-out", "right": "call", "payoff": "standard", "strike": 95, "expiry": 1}
+    case |= {"spot": 100, "rate": 0.05, "dividend_yield": 0, "model": "black-scholes", "sigma": 0.2}
+    case |= {"exercise": "american", "monitoring": 12}
+    assert audit.judged(case | {"lower_barrier": 99, "upper_barrier": 101}) is None
+    assert audit.judged(case | {"lower_barrier": 90, "upper_barrier": 110})[0] > 5
+
+
 def test_the_audit_notices_a_biased_engine(monkeypatch):
     honest = engine_named("integral")
 
