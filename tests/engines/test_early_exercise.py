@@ -228,6 +228,19 @@ def test_auto_falls_back_where_the_boundary_does_not_converge():
     assert (found.rho, found.theta) == pytest.approx((grid.rho, grid.theta), rel=1e-3)
 
 
+@pytest.mark.parametrize("tolerance", [2.0, 0.2, None])
+def test_a_level_that_did_not_converge_does_not_vouch_for_the_next(tolerance):
+    """Here Newton's method fails at three levels, and then settles on a false boundary."""
+    model = fb.Fractional(0.037060595181512786, 0.99)
+    market = fb.Market(2388.0570635686004, -0.05, 0.029514449365662953)
+    call = fb.Vanilla("call", 4407.565316334274, 30, exercise="american")
+    found, grid = (
+        fb.price(call, model, market, tolerance=tolerance),
+        fb.price(call, model, market, engine="pde"),
+    )
+    assert abs(found.value - grid.value) <= found.error + grid.error
+
+
 def test_a_fallback_that_does_worse_is_not_taken():
     with pytest.warns(fb.AccuracyWarning, match="best that engine exercise-boundary reaches"):
         assert fb.price(PUT, MODEL, MARKET, tolerance=1e-13).error < 1e-6

@@ -74,6 +74,7 @@ def _block(
     found, errors = np.zeros((2, 3, problem.size))
     levels, rows, logs = np.zeros(problem.size, np.int64), np.arange(problem.size), np.empty((0, 0, 0))
     latest, change, unsure = np.zeros((3, rows.size)), np.zeros((3, rows.size)), np.ones(rows.size, bool)
+    sound = np.ones(problem.size, bool)
     for level in range(len(LEVELS)):
         part = problem if rows.size == problem.size else problem.take(rows)
         results, logs = _at_level(part, panels[rows], power, level, logs)
@@ -81,7 +82,10 @@ def _block(
         fresh = np.where(calls[rows], [put[0], put[0] - put[1], put[0] - 2.0 * put[1] + put[2]], put)
         step = np.abs(fresh - latest)
         error = _LAST_CHANGE * step + _EARLIER_CHANGE * change + _ROUNDING * unit[rows]
-        error = np.where(results["last_step"] < SETTLED, error, np.inf)
+        # A level at which Newton's method did not settle judges neither itself nor the next.
+        settled = results["last_step"] < SETTLED
+        error = np.where(settled & sound[rows], error, np.inf)
+        sound[rows] = settled
         # The value does not depend on whether derivatives are asked for.
         kept = (level <= _FIRST_LEVEL) | np.isfinite(error[0]) | (frozen is not None)
         found[1:, rows[kept]], errors[1:, rows[kept]] = fresh[1:, kept], error[1:, kept]
