@@ -35,9 +35,9 @@ ENGINES = {engine.name: engine for engine in exact_engines()}
 
 
 PLAN = {
-    ("plain", "greeks"): 400, ("events", "greeks"): 120, ("smile", "greeks"): 20,
+    ("plain", "greeks"): 400, ("events", "greeks"): 120, ("smile", "greeks"): 20, ("rough", "greeks"): 100,
     ("plain", "defaults"): 100, ("smile", "defaults"): 20,
-    ("rough", "prices"): 150, ("smile", "prices"): 450,
+    ("rough", "prices"): 500, ("smile", "prices"): 1_000,
     ("events", "prices"): 3_400, ("plain", "prices"): 16_000,
 }  # fmt: skip
 _WIDER = 5 / 3  # a simulation that judges is given five standard errors, and not three
