@@ -103,10 +103,12 @@ def by_lattice(case):
     spread, values = case.get("jumps.spread", 0.0), []
     jump = np.log1p(case.get("jumps.size", 0.0)) - spread**2 / 2
     gap = np.log(upper / lower) if lower and upper < np.inf else deviation
-    if gap < _NARROWEST * deviation:
+    spacings = [gap / cells / np.ceil(gap / deviation) for cells in (12, 24)]
+    # Within two nodes of a barrier the lattice cannot be read at the spot.
+    room = min(np.log(case["spot"] / max(lower, 1e-300)), np.log(upper / case["spot"]))
+    if gap < _NARROWEST * deviation or room < 2 * spacings[0]:
         return None
-    for cells in (12, 24):
-        spacing = gap / cells / np.ceil(gap / deviation)
+    for spacing in spacings:
         values.append(lattice_price(
             case["right"], case["strike"], case["expiry"], _total(most) if surface else _clock(case),
             spot=case["spot"], rate=_total(case["rate"]), paid=_total(case["dividend_yield"]), lower=lower,
@@ -118,9 +120,6 @@ def by_lattice(case):
             leland=2 * cost * np.sqrt(2 / np.pi / case.get("hedging.interval", 1)),
             late=case.get("rebate_at") == "expiry",
         ))  # fmt: skip
-        # Within two nodes of a barrier the lattice cannot be read at the spot.
-        if min(np.log(case["spot"] / max(lower, 1e-300)), np.log(upper / case["spot"])) < 2 * spacing:
-            return None
     return values[1], _GRIDS * abs(values[1] - values[0]) + _FLOOR * case["spot"] * deviation
 
 
