@@ -25,6 +25,8 @@ VANILLA = {
     "rate": 0.05,
     "sigma": 0.2,
 }
+BARRIER = {"type": "down-and-out", "barrier": 90}
+FX = {"underlying": "EUR/USD", "spot": 1.1, "dividend_yield": 0.02, "sigma": 0.1, "strike": 1.12}
 
 
 def saved(folder, content, name="book.csv"):
@@ -43,6 +45,10 @@ def book_of(folder, separator=",", **columns):
     )
     csv.writer(text, delimiter=separator).writerows([columns, *rows])
     return saved(folder, text.getvalue())
+
+
+def priced(folder, market=None, **columns):
+    return fb.price_book(book_of(folder, **columns), market and saved(folder, market, "market.toml"))
 
 
 def clean_values():
